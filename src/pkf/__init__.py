@@ -1,0 +1,35 @@
+"""The Pathspace Kalman Filter for time courses in AnnData."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pkf import baselines, datasets, get, io, models, pl, pp, tl
+    from pkf._array import FilterResult, filter_array
+
+__version__ = "0.1.0"
+__all__ = [
+    "FilterResult",
+    "baselines",
+    "datasets",
+    "filter_array",
+    "get",
+    "io",
+    "models",
+    "pl",
+    "pp",
+    "tl",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loading on first use lets `pkf --help` answer without importing anndata or numba.
+    if name in ("FilterResult", "filter_array"):
+        return getattr(import_module("pkf._array"), name)
+    if name in __all__:
+        return import_module(f"pkf.{name}")
+    raise AttributeError(f"module 'pkf' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

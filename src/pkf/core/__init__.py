@@ -1,0 +1,1 @@
+"""Private numerics: arrays in, arrays out, with no anndata, pandas or matplotlib."""

@@ -1,0 +1,43 @@
+"""Spread independent blocks of work over threads."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+Block = TypeVar("Block")
+Result = TypeVar("Result")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """Resolve `n_jobs`: None and -1 mean every core, -2 all but one, and so on."""
+    cores = int(numba.config.NUMBA_NUM_THREADS)
+    if n_jobs is None:
+        return cores
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be a number of threads, or None or -1 for every core, not {n_jobs!r}."
+        )
+    return min(int(n_jobs), cores) if n_jobs > 0 else max(cores + 1 + int(n_jobs), 1)
+
+
+def slices(length: int, size: int) -> list[slice]:
+    """Cut `range(length)` into slices of at most `size`, and at least one, items."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def run_blocks(
+    work: Callable[[Block], Result], blocks: Sequence[Block], n_jobs: int | None
+) -> list[Result]:
+    """Return `work(block)` for each block, in order.
+
+    The threads live for this call only, so forks and concurrent callers share nothing.
+    """
+    threads = min(thread_count(n_jobs), len(blocks))
+    if threads <= 1:
+        return [work(block) for block in blocks]
+    with ThreadPoolExecutor(threads, thread_name_prefix="pkf") as pool:
+        return list(pool.map(work, blocks))
