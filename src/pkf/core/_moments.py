@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkf.core._types import Floats, Ints
+from pkf.core._types import Bools, Floats, Ints
+
+LARGEST_VALUE = 1e100
 
 
 class Moments(NamedTuple):
@@ -29,14 +31,9 @@ class Course(NamedTuple):
 Courses = Sequence[Course]
 
 
-def replicate_moments(values: Floats) -> Moments:
-    """Reduce a (genes, groups, replicates) array in which NaN marks a missing value."""
-    present = ~np.isnan(values)
-    n = present.sum(axis=2, dtype=np.int32)
-    # Measuring from one of the values keeps equal replicates exact.
-    origin = np.fmax.reduce(values, axis=2)
-    shifted = np.where(present, values - origin[..., None], 0.0)
-    offset = shifted.sum(axis=2) / np.maximum(n, 1)
-    squares = (np.where(present, shifted - offset[..., None], 0.0) ** 2).sum(axis=2)
-    var = np.where(n > 1, squares / np.maximum(n - 1, 1), np.nan)
-    return Moments(*map(np.ascontiguousarray, (n, origin + offset, var)))
+def out_of_range(moments: Moments) -> Bools:
+    """The genes that had an infinite value, or one too large to square safely."""
+    usable = np.abs(moments.mean) <= LARGEST_VALUE
+    usable |= moments.n == 0
+    usable &= ~(moments.var > LARGEST_VALUE**2)
+    return np.zeros(len(usable), bool) if usable.all() else ~usable.all(axis=1)

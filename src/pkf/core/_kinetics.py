@@ -1,0 +1,69 @@
+"""What the two built-in models predict between, or beyond, a window's anchors."""
+
+import numpy as np
+
+from pkf.core._jit import inlined, kernel
+from pkf.core._truncnorm import truncated_moments
+from pkf.core._types import Floats, Ints
+
+# Looking back from its anchors to a first point, a relaxation grows without bound as the rate
+# does. The rate is held to this many e-foldings over the first gap.
+FIRST_GAP_FOLDINGS = 3.0
+# No extrapolation goes more than this many e-foldings past its anchors.
+MAX_FOLDINGS = 50.0
+
+
+def relaxed_fraction(rate: Floats | float, elapsed: Floats, span: Floats) -> Floats:
+    """phi: the share of the way from anchor a to anchor b that a relaxation has gone."""
+    with np.errstate(invalid="ignore"):
+        phi = np.expm1(np.minimum(-rate * elapsed, MAX_FOLDINGS)) / np.expm1(-rate * span)
+    return np.where(rate == 0, elapsed / span, phi)
+
+
+@inlined
+def _relaxed_fraction(rate: float, elapsed: float, span: float) -> float:
+    if rate == 0:
+        return elapsed / span
+    if rate == np.inf:
+        return 1.0
+    return np.expm1(min(-rate * elapsed, MAX_FOLDINGS)) / np.expm1(-rate * span)
+
+
+@kernel
+def fraction_limits(
+    times: Floats, point: Ints, a: Ints, b: Ints, low: float, high: float, limits: Floats
+) -> None:
+    """Fill `limits` with each window's phi at the lowest and at the highest rate."""
+    for i in range(point.size):
+        elapsed = times[point[i]] - times[a[i]]
+        span = times[b[i]] - times[a[i]]
+        top = high if elapsed > 0 else min(high, max(low, -FIRST_GAP_FOLDINGS / elapsed))
+        limits[0, i] = _relaxed_fraction(low, elapsed, span)
+        limits[1, i] = _relaxed_fraction(top, elapsed, span)
+
+
+@kernel
+def predict_relaxation(
+    phi_slow: Floats,
+    phi_fast: Floats,
+    x_a: Floats,
+    x_b: Floats,
+    x: Floats,
+    noise: Floats,
+    mean: Floats,
+    var: Floats,
+) -> None:
+    """Constant regulation under the Jeffreys prior: N(x, noise), cut to what a rate can reach."""
+    for i in range(x.size):
+        change = x_b[i] - x_a[i]
+        slow, fast = x_a[i] + change * phi_slow[i], x_a[i] + change * phi_fast[i]
+        mean[i], var[i] = truncated_moments(x[i], noise[i], slow, fast)
+
+
+def predict_growth(fraction: Floats, x_a: Floats, x_b: Floats) -> Floats:
+    """The exponential through both anchors, or the straight line where one is not positive."""
+    positive = (x_a > 0) & (x_b > 0)
+    with np.errstate(all="ignore"):
+        growth = np.log(x_b / x_a)
+        foldings = np.minimum(fraction * growth, np.maximum(growth, 0) + MAX_FOLDINGS)
+        return np.where(positive, x_a * np.exp(foldings), x_a + (x_b - x_a) * fraction)

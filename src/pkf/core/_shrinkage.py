@@ -1,0 +1,86 @@
+"""Empirical Bayes for variances, after Smyth (2004), Stat Appl Genet Mol Biol 3: article 3."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pkf.core._trend import Trend, clip_outliers, fit_trend
+from pkf.core._types import Floats
+
+# Stands in for infinite prior degrees of freedom, so that no formula needs a special case.
+MAX_DF = 1e9
+
+
+class Prior(NamedTuple):
+    """A scaled inverse chi-squared distribution of true variances."""
+
+    df: float
+    log_scale: float
+    trend: Trend | None
+
+    def scale(self, mean: Floats) -> Floats:
+        """The variance that a mean leads one to expect."""
+        if self.trend is None:
+            return np.full(mean.shape, np.exp(self.log_scale))
+        return np.exp(self.trend(mean) + self.log_scale)
+
+
+def log_moments(df: Floats) -> tuple[Floats, Floats]:
+    """Mean and variance of log(chi-squared / df), for df > 0."""
+    if df.size and df.min() == df.max():
+        distinct, index = df.ravel()[:1], np.zeros((1,) * df.ndim, int)
+    elif df.dtype.kind == "i" and df.max(initial=0) <= df.size:
+        distinct, index = np.arange(1.0, df.max(initial=1) + 1), df - 1
+    else:
+        distinct, index = np.unique(df, return_inverse=True)
+    mean = special.digamma(distinct / 2) - np.log(distinct / 2)
+    var = special.zeta(2, distinct / 2)
+    return np.broadcast_to(mean[index], df.shape), np.broadcast_to(var[index], df.shape)
+
+
+def df_for_log_variance(log_variance: float) -> float:
+    """The degrees of freedom at which log(chi-squared) has this variance."""
+    if log_variance <= 2 / MAX_DF:
+        return MAX_DF
+    half = 0.5 + 1 / log_variance
+    for _ in range(100):
+        trigamma = special.zeta(2, half)
+        step = trigamma * (trigamma / log_variance - 1) / (2 * special.zeta(3, half))
+        half += step
+        if abs(step) < 1e-12 * half:
+            break
+    return float(2 * half)
+
+
+def log_bias(df: float) -> float:
+    """The mean of log(chi-squared / df)."""
+    return float(special.digamma(df / 2) - np.log(df / 2))
+
+
+def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> Prior | None:
+    """Match the moments of the log of positive sample variances; None if there are under two.
+
+    With `mean`, and enough values, the scale follows a trend.
+    """
+    if var.size < 2:
+        return None
+    bias, sampling_var = log_moments(df)
+    log_var = np.log(var) - bias
+    trend = None if mean is None else fit_trend(mean, log_var)
+    fitted = 1
+    if trend is not None and mean is not None:
+        log_var, fitted = log_var - trend(mean), trend.knots.size - 1
+    residuals = clip_outliers(log_var)
+    prior_df = df_for_log_variance(residuals.var(ddof=fitted) - sampling_var.mean())
+    if prior_df == MAX_DF:
+        # All share one variance, whose best estimate is the pooled one.
+        log_scale = np.log(np.average(np.exp(residuals + bias), weights=df))
+    else:
+        log_scale = residuals.mean() + log_bias(prior_df)
+    return Prior(prior_df, float(log_scale), trend)
+
+
+def squeeze(var: Floats, df: Floats, scale: Floats, prior_df: float) -> Floats:
+    """The posterior variance; `var` must be finite even where `df` is 0."""
+    return (df * var + prior_df * scale) / (df + prior_df)

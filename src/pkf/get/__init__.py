@@ -1,0 +1,26 @@
+"""Getters: they return stored results as tidy tables."""
+
+from pkf.get._clusters import clusters
+from pkf.get._history import history
+from pkf.get._rates import rates
+from pkf.get._regimes import regimes
+from pkf.get._replicates import replicates
+from pkf.get._scores import q_percentiles, scores
+from pkf.get._smoothed import smoothed
+from pkf.get._tests import change_points, comparison, ranked_genes
+from pkf.get._trajectories import trajectories
+
+__all__ = [
+    "change_points",
+    "clusters",
+    "comparison",
+    "history",
+    "q_percentiles",
+    "ranked_genes",
+    "rates",
+    "regimes",
+    "replicates",
+    "scores",
+    "smoothed",
+    "trajectories",
+]

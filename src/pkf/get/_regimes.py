@@ -1,0 +1,53 @@
+"""The paper's four cases."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._annotations import Genes, select_genes
+from pkf._store import Result
+from pkf.core._regimes import REGIMES
+from pkf.core._scores import q_ratio
+from pkf.get._tidy import point_labels, tidy
+
+
+def regimes(
+    adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
+) -> pd.DataFrame:
+    """The result of :func:`pkf.tl.regimes`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.regimes`.
+    genes
+        One name or several; by default, every gene.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+
+    Returns
+    -------
+    A row per gene, condition and time, with the two ratios that were thresholded, `q_ratio` and
+    `noise_ratio`, and the `regime`: `"accurate, reliable"`, `"inaccurate, reliable"`,
+    `"accurate, noisy"` or `"inaccurate, noisy"`. It is missing at a missing point, and in a
+    constant, masked or too short series.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.regimes(adata)
+    >>> list(pkf.get.regimes(adata))
+    ['gene', 'condition', 'time', 'q_ratio', 'noise_ratio', 'regime']
+    """
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    code, noise, Q, var = (
+        result.array(field)[chosen.rows]
+        for field in ("regime", "regime_noise_ratio", "Q", "data_var")
+    )
+    names = np.array([*REGIMES, None], dtype=object)
+    values = {"q_ratio": q_ratio(Q, var), "noise_ratio": noise, "regime": names[code]}
+    return tidy(chosen, point_labels(result), values)

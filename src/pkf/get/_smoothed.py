@@ -1,0 +1,90 @@
+"""The smoothed path."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from pkf._annotations import Genes, select_genes
+from pkf._design import MAX_TIMES
+from pkf._smoothing import NORMAL_95, evaluate
+from pkf._store import Result
+from pkf.core._smoother import Observed, Prior
+from pkf.core._types import Floats, Ints
+from pkf.get._tidy import point_labels, tidy
+
+
+def smoothed(
+    adata: AnnData,
+    genes: Genes | None = None,
+    times: ArrayLike | None = None,
+    *,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+) -> pd.DataFrame:
+    """The posterior of :func:`pkf.tl.smooth`, at the sampled times or at any others.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.smooth`.
+    genes
+        One name or several; by default, every gene.
+    times
+        Numbers, in the unit of the other getters' `time`. By default each condition's own times.
+        Outside those, the variance grows quickly and is only a rough guide.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+
+    Returns
+    -------
+    A row per gene, condition and time, with `mean`, `var` and the 95% interval `lower` to `upper`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.smooth(adata)
+    >>> pkf.get.smoothed(adata, times=[2.25, 7.25])["mean"].round().tolist()
+    [100.0, 125.0]
+    """
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    if times is None:
+        labels = point_labels(result)
+        mean, var = (result.array(field)[chosen.rows] for field in ("smooth_mean", "smooth_var"))
+    else:
+        at = _read_times(times)
+        conditions = np.asarray(result.conditions)
+        labels = {"condition": np.repeat(conditions, at.size), "time": np.tile(at, conditions.size)}
+        paths = (_at_times(result, chosen.rows, i, at) for i in range(conditions.size))
+        mean, var = map(np.hstack, zip(*paths, strict=True))
+    reach = NORMAL_95 * np.sqrt(var)
+    return tidy(
+        chosen, labels, {"mean": mean, "var": var, "lower": mean - reach, "upper": mean + reach}
+    )
+
+
+def _read_times(times: ArrayLike) -> Floats:
+    at = np.atleast_1d(times)
+    if at.dtype.kind not in "iuf" or at.ndim > 1 or not np.isfinite(at).all():
+        raise ValueError(
+            "times must be a flat list of finite numbers, in the unit of the time column of "
+            "pkf.get.trajectories."
+        )
+    if at.size > MAX_TIMES:
+        raise ValueError(f"times has {at.size:,} entries, and the limit is {MAX_TIMES:,}.")
+    return at.astype(np.float64)
+
+
+def _at_times(result: Result, rows: Ints, condition: int, times: Floats) -> tuple[Floats, Floats]:
+    stored = result.settings("smooth")["priors"].get(str(condition))
+    points, sampled = result.courses[condition]
+    mean, noise = (result.array(field)[rows, points] for field in ("data_mean", "smooth_noise"))
+    df, widening = (
+        result.array(name)[rows, condition] for name in ("smooth_df", "smooth_widening")
+    )
+    prior = None if stored is None else Prior(**stored)
+    return evaluate(Observed(sampled, mean, noise, df), prior, widening, times)

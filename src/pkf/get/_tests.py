@@ -1,0 +1,150 @@
+"""The results of the three tests."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._annotations import Genes, Selection, select_genes
+from pkf._store import REASONS, Result
+from pkf.get._scores import score_table
+from pkf.get._tidy import tidy, tidy_where
+
+
+def check_fdr(fdr: float) -> None:
+    """Raise unless this is a rate."""
+    if not (isinstance(fdr, numbers.Real) and 0 <= fdr <= 1):
+        raise ValueError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
+
+
+def _by_significance(
+    result: Result, tool: str, genes: Selection, labels: dict, effect: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    values = {name: result.array(f"{tool}_{name}") for name in ("stat", "pval", "pval_adj")}
+    reason = np.array(REASONS, dtype=object)[result.array(f"{tool}_reason")]
+    values = {**effect, **values, "status": reason}
+    table = tidy(genes, labels, {name: array[genes.rows] for name, array in values.items()})
+    place = np.tile(np.arange(reason.shape[1]), genes.rows.size)
+    return table.iloc[np.lexsort((-table["stat"], table["pval"], place))].reset_index(drop=True)
+
+
+def ranked_genes(
+    adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
+) -> pd.DataFrame:
+    """The result of :func:`pkf.tl.rank_genes`, by condition and then by p-value.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.rank_genes`.
+    genes
+        One name or several; by default, every gene.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+
+    Returns
+    -------
+    A row per gene and condition, with `score`, `stat` (F), `pval`, `pval_adj` and `status`. A
+    status other than `ok` says why there is no p-value: `constant`, `too_few_points` or `masked`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(200)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.rank_genes(adata)
+    >>> list(pkf.get.ranked_genes(adata))
+    ['gene', 'condition', 'score', 'stat', 'pval', 'pval_adj', 'status']
+    """
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    labels = {"condition": np.asarray(result.conditions)}
+    return _by_significance(result, "rank", chosen, labels, {"score": score_table(result)})
+
+
+def comparison(
+    adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
+) -> pd.DataFrame:
+    """The result of :func:`pkf.tl.compare`, by condition and then by p-value.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.compare`.
+    genes
+        One name or several; by default, every gene.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+
+    Returns
+    -------
+    A row per gene and condition other than the `reference`, with `delta_score` (the condition's
+    score less the reference's), `stat` (F), `pval`, `pval_adj` and `status`. A status other than
+    `ok` says why there is no p-value: `constant` (in both), `too_few_points` (in either),
+    `too_few_common_times` or `masked`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(200)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.compare(adata, reference="clock_off")
+    >>> list(pkf.get.comparison(adata))
+    ['gene', 'condition', 'reference', 'delta_score', 'stat', 'pval', 'pval_adj', 'status']
+    """
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    base = int(result.settings("compare")["reference_index"])
+    names, scores = np.asarray(result.conditions), score_table(result)
+    labels = {"condition": np.delete(names, base), "reference": names[[base] * (names.size - 1)]}
+    effect = {"delta_score": np.delete(scores - scores[:, [base]], base, axis=1)}
+    return _by_significance(result, "compare", chosen, labels, effect)
+
+
+def change_points(
+    adata: AnnData,
+    genes: Genes | None = None,
+    *,
+    fdr: float = 0.05,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+) -> pd.DataFrame:
+    """The changes that :func:`pkf.tl.change_points` found.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.change_points`.
+    genes
+        One name or several; by default, every gene.
+    fdr
+        The false discovery rate. With 1, every peak is returned, significant or not.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+
+    Returns
+    -------
+    A row per change, with `gene`, `condition`, `time`, `Q`, `stat`, `pval` and `pval_adj`. `stat`
+    is a t statistic: positive where the point lies above the model, so that the course bends down.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.change_points(adata)
+    >>> pkf.get.change_points(adata, fdr=0.001)[["gene", "time"]]
+             gene  time
+    0  population   5.0
+    1  population  15.0
+    """
+    check_fdr(fdr)
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    values = {name: result.array(f"change_{name}") for name in ("stat", "pval", "pval_adj")}
+    called = (values["pval_adj"] <= fdr) & (values["pval"] < 1)
+    return tidy_where(result, chosen, called, {"Q": result.array("Q"), **values})

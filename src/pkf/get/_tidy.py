@@ -1,0 +1,42 @@
+"""Turn (genes, columns) arrays into long tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pkf._annotations import Selection
+from pkf._store import Result
+from pkf.core._types import Bools
+
+
+def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any]) -> pd.DataFrame:
+    """A row per gene and column. `labels` describe the columns; `values` are of the chosen genes."""
+    n_columns = len(next(iter(labels.values())))
+    return pd.DataFrame(
+        {
+            "gene": np.repeat(genes.names, n_columns),
+            **{name: np.tile(label, genes.rows.size) for name, label in labels.items()},
+            **{name: array.ravel() for name, array in values.items()},
+        }
+    )
+
+
+def point_labels(result: Result) -> dict[str, np.ndarray]:
+    """The condition and time of each stored column."""
+    return {"condition": result.point_conditions, "time": result.points["time"].to_numpy()}
+
+
+def tidy_where(
+    result: Result, genes: Selection, where: Bools, values: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """A row for each chosen gene and point at which `where` holds. Arrays are of all the genes."""
+    gene, point = np.nonzero(where[genes.rows])
+    return pd.DataFrame(
+        {
+            "gene": genes.names[gene],
+            **{name: label[point] for name, label in point_labels(result).items()},
+            **{name: array[genes.rows[gene], point] for name, array in values.items()},
+        }
+    )

@@ -1,0 +1,22 @@
+"""Plots: they draw what the getters return."""
+
+from pkf.pl._change_points import change_points
+from pkf.pl._clusters import clusters
+from pkf.pl._compare import compare
+from pkf.pl._heatmap import heatmap
+from pkf.pl._iterations import convergence, weights
+from pkf.pl._q_percentile import q_percentile
+from pkf.pl._regimes import regimes
+from pkf.pl._trajectory import trajectory
+
+__all__ = [
+    "change_points",
+    "clusters",
+    "compare",
+    "convergence",
+    "heatmap",
+    "q_percentile",
+    "regimes",
+    "trajectory",
+    "weights",
+]

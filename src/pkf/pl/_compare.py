@@ -1,0 +1,129 @@
+"""A volcano plot for each comparison of conditions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pkf import get
+from pkf._report import check_count
+from pkf._store import Result
+from pkf.get._tests import check_fdr
+from pkf.pl import _style
+
+
+def compare(
+    adata: AnnData,
+    *,
+    fdr: float = 0.05,
+    n_labels: int = 8,
+    conditions: Any = None,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw each gene's p-value against its difference in score, for each comparison.
+
+    A significant gene takes the colour of the condition in which its score is higher. A gene that
+    is constant in one of the two has no difference in score: it is counted, but not drawn.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.compare`.
+    fdr
+        The false discovery rate.
+    n_labels
+        How many of the most significant genes to name.
+    conditions
+        One condition or several; by default all but the reference.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+    ax
+        Where to draw a single comparison; by default a new figure.
+
+    Returns
+    -------
+    The figure.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.compare(adata, reference="clock_off")
+    >>> len(pkf.pl.compare(adata).axes)
+    1
+    """
+    check_fdr(fdr)
+    check_count("n_labels", n_labels, low=0)
+    result = Result(adata, key)
+    table = get.comparison(adata, gene_symbols=gene_symbols, key=key)
+    reference, palette = table["reference"].iloc[0], _style.colors(result)
+    shown = [name for name in _style.chosen_colors(result, conditions) if name != reference]
+    if not shown:
+        raise ValueError(f"{str(reference)!r} is the reference. Name another condition.")
+    if ax is not None and len(shown) > 1:
+        raise ValueError(f"ax holds one comparison, and there are {len(shown)}. Pass conditions=.")
+    axes = (
+        [_style.single(ax)]
+        if ax is not None
+        else _style.wrapped_grid(len(shown), 4, panel=(3.4, 3.0))
+    )
+    for panel, condition in zip(axes, shown, strict=True):
+        own = table[table["condition"] == condition]
+        own = own.assign(
+            height=-np.log10(own["pval"].clip(lower=1e-300)), called=own["pval_adj"] <= fdr
+        )
+        drawn = own.dropna(subset=["delta_score", "height"])
+        higher = np.where(drawn["delta_score"] > 0, palette[condition], palette[reference])
+        color = np.where(drawn["called"], higher, "#BBBBBB")
+        size = 5 if len(drawn) > 200 else 16
+        panel.scatter(
+            drawn["delta_score"],
+            drawn["height"],
+            size,
+            list(color),
+            lw=0,
+            alpha=0.7,
+            rasterized=True,
+        )
+        panel.axvline(0, color=_style.GREY, lw=0.6, zorder=0)
+        _name_genes(panel, drawn[drawn["called"]].head(n_labels))
+        names = _style.wrap(f"{condition} against {reference}", 42, 4)
+        count = f"{own['called'].sum():,} of {own['pval'].count():,} differ at {100 * fdr:g}% FDR"
+        _style.decorate(panel, "score less the reference's", "−log10 p", f"{names}\n{count}")
+    return _style.figure_of(axes[0])
+
+
+def _name_genes(ax: Axes, genes: pd.DataFrame) -> None:
+    """Stack the names in a margin on the right, where they cover neither points nor each other."""
+    if genes.empty:
+        return
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ax.set_xlim(left, right + 0.4 * (right - left))
+    spacing = (top - bottom) / max(len(genes), 15)
+    level = top + spacing / 2
+    for place, gene in enumerate(genes.itertuples()):
+        level = max(
+            min(gene.height, level - spacing), bottom + (len(genes) - place - 0.5) * spacing
+        )
+        ax.annotate(
+            _style.wrap(gene.gene, 32, 1),
+            (gene.delta_score, gene.height),
+            (right + 0.04 * (right - left), level),
+            va="center",
+            fontsize=_style.SMALL_SIZE - 1,
+            arrowprops={
+                "arrowstyle": "-",
+                "lw": 0.4,
+                "color": "0.6",
+                "relpos": (0, 0.5),
+                "shrinkB": 1,
+            },
+            **_style.AS_TEXT,
+        )

@@ -1,0 +1,176 @@
+"""Many genes at once, ordered by their peak."""
+
+from typing import Any, Literal
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from pkf import get
+from pkf._annotations import Genes, find_label
+from pkf._report import check_choice, check_count
+from pkf._store import Result
+from pkf.core._scores import q_ratio
+from pkf.core._types import Floats
+from pkf.pl import _style
+
+_MOST_NAMES = 60
+_MOST_COLUMNS = 6
+
+
+def heatmap(
+    adata: AnnData,
+    genes: Genes | None = None,
+    *,
+    values: Literal["mean", "Q", "difference"] = "mean",
+    conditions: Any = None,
+    reference: Any = None,
+    n_genes: int = 50,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw genes by time, with a panel per condition, ordered by when they peak in the first.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter`.
+    genes
+        Any number of names; by default the `n_genes` with the highest score in any condition.
+    values
+        `"mean"`: the filter's mean, as a z-score over all that is drawn of the gene. `"Q"`:
+        Q / V(Z). `"difference"`: a condition's mean less the reference's, at their common times.
+    conditions
+        One condition or several; by default all.
+    reference
+        What `"difference"` subtracts; by default that of :func:`pkf.tl.compare`, or else the first
+        condition.
+    n_genes
+        How many genes to choose, if `genes` is not given.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+    ax
+        Where to draw a single condition; by default a new figure.
+
+    Returns
+    -------
+    The figure.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> figure = pkf.pl.heatmap(adata, values="difference", reference="clock_off")
+    >>> figure.axes[0].get_title()
+    'clock_on − clock_off'
+    """
+    check_choice("values", values, ["mean", "Q", "difference"])
+    check_count("n_genes", n_genes)
+    result = Result(adata, key)
+    shown = list(_style.chosen_colors(result, conditions))
+    if genes is None:
+        best = get.scores(adata, gene_symbols=gene_symbols, key=key)[shown].max(axis=1)
+        genes = best.dropna().nlargest(n_genes).index
+    table = get.trajectories(adata, genes, gene_symbols=gene_symbols, key=key)
+    if table.empty:
+        raise ValueError("There are no genes to draw. Pass at least one.")
+    names = table["gene"].to_numpy()[:: len(result.points)]
+    field = q_ratio(table["Q"], table["data_var"]) if values == "Q" else table["mean"]
+    wide = pd.DataFrame(
+        np.reshape(np.asarray(field), (names.size, -1)), columns=result.points["time"]
+    )
+    blocks = {name: wide.loc[:, result.point_conditions == name] for name in result.conditions}
+    panels = (
+        _differences(result, blocks, shown, reference)
+        if values == "difference"
+        else {str(name): blocks[name] for name in shown}
+    )
+    if values == "mean":
+        together = pd.concat(panels.values(), axis=1)
+        centre, spread = together.mean(axis=1), together.std(axis=1, ddof=0).replace(0, 1)
+        panels = {
+            title: block.sub(centre, axis=0).div(spread, axis=0) for title, block in panels.items()
+        }
+    if ax is not None and len(panels) > 1:
+        raise ValueError(f"ax holds one condition, and there are {len(panels)}. Pass conditions=.")
+    return _draw(result, panels, names, values, ax)
+
+
+def _differences(
+    result: Result, blocks: dict[Any, pd.DataFrame], shown: list[Any], reference: Any
+) -> dict[str, pd.DataFrame]:
+    if reference is not None:
+        base = result.conditions[find_label(reference, result.conditions, "reference")]
+    else:
+        place = result.settings("compare")["reference_index"] if result.has("compare") else 0
+        base = result.conditions[place]
+    panels = {}
+    for name in shown:
+        common = blocks[name].columns.intersection(blocks[base].columns)
+        if name != base and len(common):
+            panels[f"{name} − {base}"] = blocks[name][common] - blocks[base][common]
+    if not panels:
+        raise ValueError(
+            f"A difference needs another condition with times in common with {str(base)!r}."
+        )
+    return panels
+
+
+def _scale(values: str, everything: Floats) -> tuple[str, str, Normalize]:
+    """The colour bar's label, colours and range."""
+    known = np.abs(everything[~np.isnan(everything)])
+    top = float(np.percentile(known, 99)) if known.any() else 1.0
+    if values == "Q":
+        return "Q / V(Z)", "magma_r", LogNorm(0.3, max(top, 3))
+    label = "filter mean, z-score" if values == "mean" else "difference of filter means"
+    return label, "RdBu_r", Normalize(-(top or known.max()), top or known.max())
+
+
+def _draw(
+    result: Result, panels: dict[str, pd.DataFrame], names: np.ndarray, values: str, ax: Axes | None
+) -> Figure:
+    first = np.nan_to_num(next(iter(panels.values())).to_numpy(), nan=-np.inf)
+    order = np.argsort(first.argmax(axis=1), kind="stable")
+    label, palette, norm = _scale(values, np.hstack(list(panels.values())))
+    colormap = mpl.colormaps[palette].with_extremes(bad="0.75")
+    named = names.size <= _MOST_NAMES
+    ticks = [_style.wrap(name, 56, 1) for name in names[order]] if named else []
+    if ax is not None:
+        axes = [_style.single(ax)]
+    else:
+        margin = (1.0 + 0.06 * max(map(len, ticks), default=0)) / min(len(panels), _MOST_COLUMNS)
+        size = (2.0 + margin, 1.3 + 0.115 * names.size if named else 4.5)
+        axes = _style.wrapped_grid(len(panels), _MOST_COLUMNS, panel=size)
+    for panel, (title, block) in zip(axes, panels.items(), strict=True):
+        # Columns are of equal width: uneven times would squeeze the early ones out of sight.
+        image = panel.imshow(
+            block.to_numpy()[order], colormap, norm, aspect="auto", interpolation="nearest"
+        )
+        step = -(-block.shape[1] // 6)
+        panel.set_xticks(
+            range(0, block.shape[1], step), [f"{time:.4g}" for time in block.columns[::step]]
+        )
+        spec = panel.get_subplotspec()
+        leftmost = ax is not None or (spec is not None and spec.is_first_col())
+        panel.set_yticks(range(len(ticks) * leftmost), ticks * leftmost, **_style.AS_TEXT)
+        _style.decorate(
+            panel,
+            _style.time_label(result),
+            f"{names.size:,} genes" if leftmost and not named else "",
+            "" if result.keys.condition_key is None else _style.wrap(title, 26, 4),
+        )
+        panel.tick_params(axis="y", length=0, labelsize=_style.SMALL_SIZE - 1)
+        panel.spines[:].set_visible(False)
+    figure = _style.figure_of(axes[0])
+    shrink = min(2.0 / figure.get_figheight(), 1)
+    bar = figure.colorbar(image, ax=axes, shrink=shrink, aspect=15, extend="both", pad=0.02)
+    bar.set_label(label, fontsize=_style.LABEL_SIZE)
+    bar.ax.tick_params(labelsize=_style.SMALL_SIZE)
+    return figure

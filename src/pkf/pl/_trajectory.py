@@ -1,0 +1,211 @@
+"""A gene's data, path and Q: the paper's circadian figure, A to C."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pkf import get
+from pkf._annotations import Genes, Selection
+from pkf._matrix import choose_matrix, is_in_memory
+from pkf._report import check_choice, logger
+from pkf._store import Result
+from pkf.pl import _style
+
+Panel = Literal["data", "filter", "smooth", "Q"]
+
+_TITLES = {
+    "data": "Data\nmean ± s.d.",
+    "filter": "Filter\nmean ± √var (not an error bar)",
+    "smooth": "Smoothed\nmean and 95% interval",
+    "Q": "Process uncertainty\nQ",
+}
+_MOST_DOTS = 5000
+# With more conditions than this, the reference lines for V(Z) would only clutter.
+_MOST_REFERENCES = 4
+_FDR = 0.05
+
+
+def trajectory(
+    adata: AnnData,
+    genes: Genes,
+    *,
+    panels: Panel | Sequence[Panel] | None = None,
+    conditions: Any = None,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a row for each gene: its data, the filter's path and Q, with conditions overlaid.
+
+    The smoothed path and the change points are added once those tools have run.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter`.
+    genes
+        One name or several.
+    panels
+        Which of `"data"`, `"filter"`, `"smooth"` and `"Q"` to draw; by default all there are.
+    conditions
+        One condition or several; by default all.
+    gene_symbols
+        The column of `var` that names the genes.
+    key
+        The `key_added` of the filter.
+    ax
+        Draw one panel of one gene here: by default the smoothed path, or else the filter's.
+
+    Returns
+    -------
+    The figure.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(200)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> figure = pkf.pl.trajectory(adata, adata.var_names[:3])
+    >>> len(figure.axes)
+    9
+    """
+    result = Result(adata, key)
+    chosen = _style.genes_to_draw(result, genes, gene_symbols)
+    palette = _style.chosen_colors(result, conditions)
+    names = _choose_panels(result, panels, ax is not None)
+    if ax is not None and chosen.rows.size * len(names) > 1:
+        raise ValueError("ax holds one panel of one gene. Pass a single gene and panel, or no ax.")
+    tables = _gather(result, chosen, names, gene_symbols)
+
+    axes = (
+        np.array([[_style.single(ax)]])
+        if ax is not None
+        else _style.grid(chosen.rows.size, len(names))
+    )
+    with_noise = len(palette) <= _MOST_REFERENCES
+    for row, gene in enumerate(chosen.names):
+        for column, name in enumerate(names):
+            panel = axes[row, column]
+            for condition, color in palette.items():
+                own = {kind: _of(parts[row], condition) for kind, parts in tables.items()}
+                _draw(panel, name, own, color, with_noise)
+            _finish(panel, name, tables["path"][row])
+            _style.decorate(
+                panel,
+                xlabel=_style.time_label(result) if row == len(axes) - 1 else "",
+                ylabel=_style.wrap(gene, 24) if column == 0 else "",
+                title=_TITLES[name] if row == 0 else "",
+            )
+        values = [panel for panel, name in zip(axes[row], names, strict=True) if name != "Q"]
+        _share_range(values)
+    entries = _style.condition_entries(result, palette) + _symbols(names, tables, with_noise)
+    _style.legend(axes[0, 0], entries, outside=ax is None)
+    return _style.figure_of(axes[0, 0])
+
+
+def _choose_panels(result: Result, panels: Any, only_one: bool) -> list[str]:
+    if panels is None:
+        available = [name for name in _TITLES if name != "smooth" or result.has("smooth")]
+        return available[-2:-1] if only_one else available
+    names = [panels] if isinstance(panels, str) else list(panels)
+    for name in names or [None]:
+        check_choice("panels", name, _TITLES)
+    return names
+
+
+def _gather(
+    result: Result, chosen: Selection, panels: list[str], gene_symbols: str | None
+) -> dict[str, list[pd.DataFrame]]:
+    """Each kind of table that is needed, split by gene."""
+    adata, count = result.adata, chosen.rows.size
+    which: dict[str, Any] = {"genes": chosen.names, "gene_symbols": gene_symbols, "key": result.key}
+    tables = {"path": _style.split_genes(get.trajectories(adata, **which), count)}
+    if "data" in panels and result.points["n"].sum() <= _MOST_DOTS:
+        try:
+            cheap = is_in_memory(choose_matrix(adata, result.params.get("layer")))
+            if cheap or adata.n_obs <= _MOST_DOTS:
+                tables["dots"] = _style.split_genes(get.replicates(adata, **which), count)
+        except (KeyError, ValueError) as error:
+            logger.info(f"Drawing no replicates. {error.args[0]}")
+    if "smooth" in panels:
+        sampled = result.points["time"]
+        times = np.union1d(sampled, np.linspace(sampled.min(), sampled.max(), 200))
+        tables["smooth"] = _style.split_genes(get.smoothed(adata, times=times, **which), count)
+    if "Q" in panels and result.has("change_points"):
+        changes = get.change_points(adata, fdr=_FDR, **which)
+        tables["changes"] = [
+            changes.merge(path[["gene", "condition", "time", "Q"]]) for path in tables["path"]
+        ]
+    return tables
+
+
+def _of(table: pd.DataFrame, condition: Any) -> pd.DataFrame:
+    return table[table["condition"] == condition]
+
+
+def _draw(
+    ax: Axes, panel: str, tables: dict[str, pd.DataFrame], color: str, with_noise: bool
+) -> None:
+    path = tables["path"][tables["path"]["n"] > 0]
+    time = path["time"]
+    line: dict[str, Any] = {"color": color, "lw": 1.3}
+    band: dict[str, Any] = {"color": color, "alpha": 0.2, "lw": 0}
+    marked = {**line, "marker": "o" if len(path) <= 30 else "", "ms": 2.5}
+    if panel == "Q":
+        ax.plot(time, path["Q"], **marked)
+        if with_noise:
+            ax.plot(time, path["data_var"], color=color, lw=0.9, ls=":")
+        if (changes := tables.get("changes")) is not None:
+            ax.scatter(changes["time"], changes["Q"], s=45, fc="none", ec=color, lw=1.1, zorder=3)
+    elif panel == "smooth":
+        sampled = tables["path"]["time"]
+        smooth = tables["smooth"][tables["smooth"]["time"].between(sampled.min(), sampled.max())]
+        ax.fill_between(smooth["time"], smooth["lower"], smooth["upper"], **band)
+        ax.plot(smooth["time"], smooth["mean"], **line)
+    else:
+        mean, var = ("data_mean", "data_var") if panel == "data" else ("mean", "var")
+        sd = np.sqrt(path[var])
+        ax.fill_between(time, path[mean] - sd, path[mean] + sd, **band)
+        ax.plot(time, path[mean], **(line if panel == "data" else marked))
+        if panel == "data" and (dots := tables.get("dots")) is not None:
+            many = len(dots) > 150
+            size, alpha = (2, 0.25) if many else (7, 0.6)
+            ax.scatter(
+                dots["time"], dots["value"], s=size, color=color, alpha=alpha, lw=0, rasterized=many
+            )
+
+
+def _finish(ax: Axes, panel: str, path: pd.DataFrame) -> None:
+    if path["data_mean" if panel == "data" else "mean"].isna().all():
+        _style.say_empty(ax, "masked, or too few points")
+    elif panel == "Q" and any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
+        ax.set_yscale("log", nonpositive="mask")
+    first, last = path["time"].min(), path["time"].max()
+    ax.set_xlim(first - 0.04 * (last - first), last + 0.04 * (last - first))
+
+
+def _share_range(axes: list[Axes]) -> None:
+    limits = [ax.get_ylim() for ax in axes if not ax.texts]
+    if len(limits) > 1:
+        for ax in axes:
+            ax.set_ylim(np.min(limits), np.max(limits))
+
+
+def _symbols(
+    panels: list[str], tables: dict[str, list[pd.DataFrame]], with_noise: bool
+) -> list[tuple[Artist, str]]:
+    entries: list[tuple[Artist, str]] = []
+    dot: dict[str, Any] = {"ls": "", "marker": "o", "color": _style.GREY}
+    if "dots" in tables:
+        entries.append((Line2D([], [], ms=3, mew=0, **dot), "replicate"))
+    if "Q" in panels and with_noise:
+        entries.append((Line2D([], [], ls=":", lw=0.9, color=_style.GREY), "data variance V(Z)"))
+    if any(len(changes) for changes in tables.get("changes", [])):
+        entries.append((Line2D([], [], ms=7, mfc="none", **dot), f"change point ({_FDR:.0%} FDR)"))
+    return entries

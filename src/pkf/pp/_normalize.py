@@ -1,0 +1,113 @@
+"""Depth normalisation for bulk counts."""
+
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from pkf import _store
+from pkf._annotations import check_anndata
+from pkf._matrix import choose_matrix, is_in_memory
+from pkf._report import listing, warn
+from pkf.core._types import Floats
+
+_FEW_GENES = 10
+
+
+def normalize(
+    adata: AnnData, *, log: bool = True, layer: str | None = None, copy: bool = False
+) -> AnnData | None:
+    """Divide bulk counts by median-of-ratios size factors (Anders and Huber 2010), and take logs.
+
+    A sample's size factor is the median, over the genes counted in every sample, of its count
+    over the gene's geometric mean.
+
+    Parameters
+    ----------
+    adata
+        Raw counts of bulk or pseudobulk samples, in memory.
+    log
+        Whether to take log2(x + 1) afterwards. Rates need `log=False`.
+    layer
+        Normalise this layer, not `X`.
+    copy
+        Return a normalised copy, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. The values are replaced, and `obs["size_factor"]` is added. With `log`,
+    `uns["log1p"]` is set as scanpy sets it.
+
+    Examples
+    --------
+    >>> adata = AnnData(np.array([[10, 20, 30], [40, 80, 120]]))
+    >>> pkf.pp.normalize(adata, log=False)
+    >>> adata.X.round(6)
+    array([[20., 40., 60.],
+           [20., 40., 60.]])
+    """
+    check_anndata(adata)
+    counts = choose_matrix(adata, layer)
+    _check_counts(adata, counts, layer)
+    factors = _size_factors(counts)
+    if sparse.issparse(counts):
+        scaled = counts.tocsr().astype(np.float64)
+        scaled.sum_duplicates()
+        values = scaled.data
+        values /= np.repeat(factors, np.diff(scaled.indptr))
+    else:
+        scaled = values = np.asarray(counts, np.float64) / factors[:, None]
+    if log:
+        np.log2(values + 1, out=values)
+
+    adata = _store.detach(adata) if copy else adata
+    _store.make_writable(adata)
+    scaled = scaled.asformat(counts.format) if sparse.issparse(counts) else scaled
+    if layer is None:
+        adata.X = scaled
+    else:
+        adata.layers[layer] = scaled
+    adata.obs["size_factor"] = factors
+    if log:
+        adata.uns["log1p"] = {"base": 2}
+    return adata if copy else None
+
+
+def _check_counts(adata: AnnData, counts: Any, layer: str | None) -> None:
+    if not is_in_memory(counts):
+        raise ValueError(
+            "normalize needs the counts in memory. Load bulk data with adata.to_memory(); for "
+            "cells, normalise the result of pkf.pp.pseudobulk."
+        )
+    values = counts.data if sparse.issparse(counts) else counts
+    if (values < 0).any() or np.isinf(values).any():
+        raise ValueError(
+            "normalize needs counts, and some values are negative or infinite. Data that are "
+            "already normalised can go straight to pkf.tl.filter."
+        )
+    if "log1p" in adata.uns and layer is None and (np.nan_to_num(values) % 1 > 0).any():
+        raise ValueError(
+            "adata.uns['log1p'] shows that the values are already logs. Skip normalize, or pass "
+            "the layer that has the raw counts."
+        )
+    empty = np.asarray((counts > 0).sum(axis=1)).ravel() == 0
+    if empty.any():
+        raise ValueError(
+            f"These samples have no counts: {listing(adata.obs_names[empty])}. Drop them."
+        )
+
+
+def _size_factors(counts: Any) -> Floats:
+    everywhere = np.asarray((counts > 0).sum(axis=0)).ravel() == counts.shape[0]
+    n_used = int(everywhere.sum())
+    advice = "Drop the shallowest samples, or for cells use scanpy.pp.normalize_total."
+    if n_used == 0:
+        raise ValueError(f"No gene is counted in every sample, so there are no ratios. {advice}")
+    if n_used < min(_FEW_GENES, counts.shape[1] / 2):
+        warn(
+            f"Only {n_used} genes are counted in every sample, so size factors are noisy. {advice}"
+        )
+    used = counts[:, everywhere]
+    logs = np.log(used.toarray() if sparse.issparse(used) else np.asarray(used), dtype=np.float64)
+    return np.exp(np.median(logs - logs.mean(axis=0), axis=1))

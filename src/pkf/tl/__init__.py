@@ -1,0 +1,21 @@
+"""Tools: they compute, and store their results in the AnnData."""
+
+from pkf.tl._change_points import change_points
+from pkf.tl._cluster import cluster
+from pkf.tl._compare import compare
+from pkf.tl._filter import filter
+from pkf.tl._rank_genes import rank_genes
+from pkf.tl._rates import rates
+from pkf.tl._regimes import regimes
+from pkf.tl._smooth import smooth
+
+__all__ = [
+    "change_points",
+    "cluster",
+    "compare",
+    "filter",
+    "rank_genes",
+    "rates",
+    "regimes",
+    "smooth",
+]

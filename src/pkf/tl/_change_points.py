@@ -1,0 +1,79 @@
+"""When did regulation change?"""
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._report import check_count
+from pkf._settings import built_in_model
+from pkf.core._change_points import growth_misfit, peak_pvalues, relaxation_misfit
+from pkf.core._moments import Course
+from pkf.core._triples import inner_triples
+from pkf.core._types import Ints
+from pkf.core._uncertainty import Estimates, adjust_pvalues
+from pkf.models import BirthDeath
+from pkf.tl._testing import Evidence
+
+
+def change_points(
+    adata: AnnData,
+    *,
+    reach: int = 1,
+    key: str = "pkf",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test each gene, at each inner time, for a change in regulation there.
+
+    The null hypothesis is that a point and its two neighbours lie on one curve of the model, with
+    the noise of all three counted. A change disturbs the windows beside it too, so only a window
+    that fits worse than both its neighbours can be called. The false discovery rate is controlled
+    over all windows of a condition. See :doc:`/statistics`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter` under a built-in model.
+    reach
+        How many points away the anchors are. Wider windows find far more of the gradual changes,
+        such as the turns of a rhythm, but a change may then lie anywhere between the anchors.
+    key
+        The `key_added` of the filter.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.change_points`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.change_points(adata)
+    >>> pkf.get.change_points(adata, fdr=0.001)["time"].tolist()
+    [5.0, 15.0]
+    """
+    result = _store.Result(adata, key)
+    check_count("reach", reach, high=1000)
+    model = built_in_model(result.params, "change_points")
+    evidence = Evidence(result, n_jobs)
+    evidence.warn_if_approximate("p-values")
+    stat, pval, adjusted = np.full((3, *evidence.moments.mean.shape), np.nan)
+
+    def test(rows: Ints, data: Estimates, _condition: int, course: Course) -> None:
+        triples = inner_triples(data, course.times, reach)
+        if isinstance(model, BirthDeath):
+            misfit = growth_misfit(triples)
+        else:
+            misfit = relaxation_misfit(triples, model._range)
+        stat[rows, course.points] = triples.scatter(misfit.t)
+        pval[rows, course.points] = triples.scatter(peak_pvalues(triples, misfit, reach))
+
+    evidence.map_series(test)
+    for course in result.courses:
+        adjusted[:, course.points] = adjust_pvalues(pval[:, course.points])
+    fields = {"change_stat": stat, "change_pval": pval, "change_pval_adj": adjusted}
+    return _store.write_tool(adata, key, "change_points", {"reach": int(reach)}, fields, copy)

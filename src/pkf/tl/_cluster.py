@@ -1,0 +1,94 @@
+"""Group genes that do the same thing."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from pkf import _store
+from pkf._annotations import gene_mask
+from pkf._profiles import profiles
+from pkf._report import check_choice, check_count, logger
+from pkf.core._types import Bools
+
+
+def cluster(
+    adata: AnnData,
+    n_clusters: int = 6,
+    *,
+    by: Literal["mean", "Q"] = "mean",
+    mask_var: str | ArrayLike | None = None,
+    seed: int = 0,
+    key: str = "pkf",
+    copy: bool = False,
+) -> AnnData | None:
+    """Cluster genes by the shape of their course, or by when their regulation changes.
+
+    This is scikit-learn's k-means on each gene's profile over all conditions.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter`.
+    n_clusters
+        How many clusters to form.
+    by
+        `"mean"`: the filter's mean, centred in each condition. `"Q"`: the square root of
+        Q / V(Z). Either is scaled to a root mean square of 1, so that size plays no part.
+    mask_var
+        The genes to cluster, as booleans or the name of a boolean column of `var`. By default all
+        that vary. Flat genes only add noise, so the significant ones are usually the better choice.
+    seed
+        Seeds k-means.
+    key
+        The `key_added` of the filter.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. `var[f"{key}_cluster"]` is categorical: "0", "1", ... in order of peak
+    time, and missing for genes that were left out.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.cluster(adata, 4, mask_var=adata.var["kind"] == "rhythmic")
+    >>> adata.var["pkf_cluster"].cat.categories.tolist()
+    ['0', '1', '2', '3']
+    """
+    from sklearn.cluster import KMeans
+
+    check_choice("by", by, ["mean", "Q"])
+    check_count("n_clusters", n_clusters)
+    check_count("seed", seed, low=0, high=2**32 - 1)
+    result = _store.Result(adata, key)
+    features = profiles(result, by)
+    used = _clusterable(features, gene_mask(adata, mask_var))
+    features = features[used]
+    # A missing point takes no side.
+    typical = np.nanmean(features, axis=1, keepdims=True)
+    features = np.where(np.isnan(features), typical, features)
+    if (distinct := len(np.unique(features.round(9), axis=0))) < n_clusters:
+        raise ValueError(
+            f"Only {distinct} genes have distinct profiles, fewer than n_clusters={n_clusters}. "
+            "Ask for fewer clusters, or widen mask_var."
+        )
+    fit = KMeans(n_clusters, n_init=4, random_state=seed).fit(features)
+    peak = fit.cluster_centers_.argmax(axis=1)
+    order = np.lexsort((-np.bincount(fit.labels_), result.points["time"].to_numpy()[peak]))
+    codes = np.full(adata.n_vars, -1)
+    codes[used] = np.argsort(order)[fit.labels_]
+    labels = pd.Categorical.from_codes(codes, [str(i) for i in range(n_clusters)])
+    settings = {"by": by, "n_clusters": int(n_clusters), "seed": int(seed)}
+    return _store.write_tool(adata, key, "cluster", settings, {"cluster": labels}, copy)
+
+
+def _clusterable(features: np.ndarray, mask: Bools) -> Bools:
+    varies = (np.abs(features) > 0).any(axis=1)
+    if left_out := np.count_nonzero(mask & ~varies):
+        logger.info(f"{left_out:,} genes are constant or have no result, and are in no cluster.")
+    return mask & varies

@@ -1,0 +1,127 @@
+"""Which genes behave differently between conditions?"""
+
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._annotations import find_label
+from pkf._report import warn
+from pkf.core._compare import differences, offset_test
+from pkf.core._moments import Moments
+from pkf.core._types import Floats, Ints
+from pkf.core._uncertainty import Estimates, adjust_pvalues
+from pkf.core._variance import joint_noise
+from pkf.tl._testing import Evidence
+
+_MASKED, _TOO_FEW, _CONSTANT, _UNMATCHED = (
+    _store.REASONS.index(name)
+    for name in ("masked", "too_few_points", "constant", "too_few_common_times")
+)
+
+
+def compare(
+    adata: AnnData,
+    reference: Any = None,
+    *,
+    key: str = "pkf",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test each gene for a different course in each condition than in a reference.
+
+    The null hypothesis is the same course up to a constant offset, at the times that both
+    conditions have. The test is a moderated F test of the interaction of condition and time, and
+    the false discovery rate is controlled within each comparison. A shared `baseline` is one set
+    of observations, not two: it pins the offset at zero. See :doc:`/statistics`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter` that has two or more conditions.
+    reference
+        The condition to compare the others with; by default the first.
+    key
+        The `key_added` of the filter.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.comparison`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.compare(adata, reference="clock_off")
+    >>> best = pkf.get.comparison(adata)["gene"].iloc[0]
+    >>> adata.var.loc[best, "kind"]
+    'rhythmic'
+    """
+    result = _store.Result(adata, key)
+    if len(result.conditions) < 2:
+        raise ValueError(
+            "compare needs two or more conditions, and this result has one. "
+            "Pass condition_key to pkf.tl.filter."
+        )
+    base = 0 if reference is None else find_label(reference, result.conditions, "reference")
+    evidence = Evidence(result, n_jobs)
+    evidence.warn_if_approximate("p-values")
+    others = [i for i in range(len(result.conditions)) if i != base]
+    columns = zip(*(_compare_pair(evidence, other, base) for other in others), strict=True)
+    stat, pval, reason = map(np.column_stack, columns)
+    fields = {
+        "compare_stat": stat,
+        "compare_pval": pval,
+        "compare_pval_adj": np.apply_along_axis(adjust_pvalues, 0, pval),
+        "compare_reason": reason,
+    }
+    return _store.write_tool(adata, key, "compare", {"reference_index": base}, fields, copy)
+
+
+def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Floats, Ints]:
+    result, present = evidence.result, evidence.moments.n > 0
+    one, two = result.courses[other], result.courses[base]
+    _, in_one, in_two = np.intersect1d(one.times, two.times, return_indices=True)
+    in_one, in_two = in_one + one.points.start, in_two + two.points.start
+    shared = result.source[in_one] == result.source[in_two]
+    pinned = present[:, in_one[shared]].any(axis=1)
+    matched = np.count_nonzero(present[:, in_one] & present[:, in_two], axis=1)
+    in_one, in_two = in_one[~shared], in_two[~shared]
+    if in_one.size + shared.any() < 2:
+        warn(
+            f"{str(result.conditions[other])!r} has fewer than two times in common with the "
+            "reference, so its p-values are NaN. Put the conditions on the same times, for "
+            "example with pkf.pp.bin_time."
+        )
+
+    points = np.r_[one.points, two.points]
+    # A baseline's replicates count once.
+    points = points[np.unique(result.source[points], return_index=True)[1]]
+    noise = joint_noise(
+        Moments(*(array.take(points, axis=1) for array in evidence.moments)),
+        None if evidence.df is None else evidence.df.take(points, axis=1),
+        [evidence.noises[other], evidence.noises[base]],
+    )
+    own = evidence.reasons[:, [other, base]]
+    cases = {
+        _MASKED: (own == _MASKED).any(axis=1),
+        _TOO_FEW: (own == _TOO_FEW).any(axis=1),
+        _UNMATCHED: (matched < 2) | (in_one.size == 0),
+        _CONSTANT: (own == _CONSTANT).all(axis=1),
+    }
+    reason = np.select(list(cases.values()), list(cases), 0).astype(np.int8)
+    stat, pval = np.full((2, reason.size), np.nan)
+    place = np.zeros(present.shape[1], int)
+    place[points] = np.arange(points.size)
+
+    def test(rows: Ints, data: Estimates) -> None:
+        gaps = differences(data, place[in_one], place[in_two])
+        stat[rows], pval[rows] = offset_test(gaps, pinned[rows])
+
+    evidence.map_genes(test, points, noise, reason == 0)
+    return stat, pval, reason

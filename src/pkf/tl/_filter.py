@@ -1,0 +1,187 @@
+"""The main tool."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from pkf import __version__, _store
+from pkf._annotations import check_anndata, gene_mask
+from pkf._design import Keys, build_design, courses_of
+from pkf._layers import make_layers, wants_layers
+from pkf._matrix import choose_matrix
+from pkf._measure import measure
+from pkf._report import logger, warn
+from pkf._run import run
+from pkf._settings import Options
+from pkf.core._moments import Courses
+from pkf.core._threads import thread_count
+from pkf.core._types import Bools, Floats, Ints
+from pkf.core._windows import Model
+
+
+def filter(
+    adata: AnnData,
+    time_key: str,
+    condition_key: str | Sequence[str] | None = None,
+    *,
+    model: Literal["constant_regulation", "birth_death"] | Model = "constant_regulation",
+    variance: Literal["moderated", "sample"] = "moderated",
+    q_init: Literal["residual", "variance"] = "residual",
+    loss: Literal["squared", "expected"] | Callable[..., Any] = "squared",
+    architecture: Literal["single_stage", "two_stage"] = "single_stage",
+    n_iter: int = 10,
+    tol: float | None = None,
+    layer: str | None = None,
+    mask_var: str | ArrayLike | None = None,
+    sample_key: str | None = None,
+    min_cells: int | None = None,
+    batch_key: str | None = None,
+    baseline: Any = None,
+    key_added: str = "pkf",
+    to_layers: bool | Literal["auto"] = "auto",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Run the Pathspace Kalman Filter on every gene, in every condition.
+
+    Each iteration mixes the replicates' mean :math:`Z`, the model's prediction :math:`M` and the
+    previous path :math:`F` by their precisions, and moves the process uncertainty :math:`Q`
+    towards :math:`(M - Z)^2`. So :math:`Q` is high where a gene stops following the model.
+    `variance="sample", q_init="variance"` is the paper exactly. See :doc:`/method`.
+
+    Parameters
+    ----------
+    adata
+        Observations by genes, normalised for depth. NaN is a missing value. The matrix may be
+        dense, sparse, backed or a dask array.
+    time_key
+        The column of `obs` with times: numbers, labels such as `ZT4`, `30min` or `day 3`,
+        timedeltas or datetimes.
+    condition_key
+        The column of `obs` with conditions, each of which needs three times. With a list of
+        columns every combination is a condition, and those with too few times are skipped.
+    model
+        The kinetics that count as unchanged regulation; see :mod:`pkf.models`.
+    variance
+        A point's noise: the replicates' variance, `"moderated"` by empirical Bayes or as it is.
+    q_init
+        Where Q starts: at the data's `"variance"`, or at the model's squared `"residual"` where
+        that is larger.
+    loss
+        What Q moves towards: :math:`(M - Z)^2`, the `"expected"` loss :math:`(M - Z)^2 + V(M)`,
+        or a function `loss(model_mean, data_mean)` of arrays. A function also gets `model_var`
+        if it has a parameter of that name.
+    architecture
+        `"two_stage"` is the variant of the paper's appendix, with another gain for Q.
+    n_iter
+        The number of iterations; with `tol`, the most.
+    tol
+        Stop a series once an iteration moves no mean by more than `tol` standard deviations of
+        the data, and no Q by more than `tol * (Q + V(Z))`.
+    layer
+        Use this layer, not `X`.
+    mask_var
+        The genes to filter, as booleans or the name of a boolean column of `var`.
+    sample_key
+        The column of `obs` with biological samples. Cells are averaged within each, and the
+        samples at a point are its replicates. A label may recur at other times.
+    min_cells
+        Leave out samples with fewer cells. By default 10, or half the median sample's cells if
+        that is fewer.
+    batch_key
+        The column of `obs` with batches, or with donors followed over time. Each gets an
+        additive offset per gene.
+    baseline
+        A condition whose observations, such as an untreated time 0, start every other condition.
+    key_added
+        The name to store the result under. Other functions take it as `key`.
+    to_layers
+        Whether each observation also gets its point's values in `layers`. `"auto"` does so unless
+        the layers would dwarf the input.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. The result is in `uns`, `varm`, `var` and `layers` (see :doc:`/format`),
+    and :mod:`pkf.get` returns it as tables. It replaces any earlier result under the same key,
+    and all that was derived from that.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> adata.varm["pkf_Q"].shape
+    (500, 28)
+    """
+    check_anndata(adata)
+    options = Options(model, variance, q_init, loss, architecture, n_iter, tol)
+    settings = options.settings()
+    thread_count(n_jobs)
+    _store.check_key(adata, key_added)
+    matrix = choose_matrix(adata, layer)
+    mask = gene_mask(adata, mask_var)
+    keys = Keys(time_key, condition_key, sample_key, batch_key, baseline, min_cells)
+    design = build_design(adata, keys)
+    with_layers = wants_layers(to_layers, matrix)
+    for message in design.warnings:
+        warn(message)
+
+    moments, batch_fit, warnings = measure(matrix, design, mask, adata.var_names, n_jobs)
+    courses, conditions = courses_of(design.points), design.points["condition"].unique()
+    df = None if batch_fit is None else batch_fit.df
+    path, data_var, run_warnings = run(moments, df, courses, conditions, settings, variance, n_jobs)
+    for message in warnings + run_warnings:
+        warn(message)
+
+    arrays = {
+        **path._asdict(),
+        "data_mean": moments.mean,
+        "data_var": data_var,
+        "n": moments.n,
+        "sample_var": moments.var,
+    }
+    if batch_fit is not None:
+        arrays |= {"batch_df": df, "batch_n": batch_fit.n, "batch_offset": batch_fit.offsets}
+    params = {
+        **_storable(keys),
+        **options.to_store(),
+        "layer": layer,
+        "mask_var": mask_var if isinstance(mask_var, str) else None,
+        "version": __version__,
+    }
+    layers = make_layers(path._asdict(), design, matrix, n_jobs) if with_layers else {}
+    status = _status(data_var, courses, mask)
+    adata = _store.detach(adata) if copy else adata
+    _store.write_filter(adata, key_added, design, params, arrays, status, layers)
+    return adata if copy else None
+
+
+def _storable(keys: Keys) -> dict[str, Any]:
+    values = keys._asdict()
+    if not isinstance(keys.condition_key, str | None):
+        values["condition_key"] = list(keys.condition_key)
+    if not isinstance(keys.baseline, str | int | float | np.number | np.bool_ | None):
+        values["baseline"] = str(keys.baseline)
+    return values
+
+
+def _status(data_var: Floats, courses: Courses, mask: Bools) -> Ints:
+    """Too few points in any condition is flagged; being constant, only if it is so in all."""
+    starts = [course.points.start for course in courses]
+    noise = data_var[:, starts]
+    if np.isnan(noise).any():
+        noise = np.fmax.reduceat(data_var, starts, axis=1)
+    too_few = np.isnan(noise).any(axis=1) & mask
+    if too_few.any():
+        logger.info(
+            f"{too_few.sum():,} genes have fewer than three points in a condition, and no result "
+            "there. Their status in var is 'too_few_points'."
+        )
+    cases = {"masked": ~mask, "too_few_points": too_few, "constant": (noise == 0).all(axis=1)}
+    return np.select(list(cases.values()), [_store.STATUSES.index(name) for name in cases], 0)

@@ -1,0 +1,70 @@
+"""Did regulation change at all?"""
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._settings import built_in_model
+from pkf.core._lack_of_fit import growth_test, relaxation_test
+from pkf.core._moments import Course
+from pkf.core._types import Ints
+from pkf.core._uncertainty import Estimates, adjust_pvalues
+from pkf.models import BirthDeath
+from pkf.tl._testing import Evidence
+
+
+def rank_genes(
+    adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
+) -> AnnData | None:
+    """Test each gene, in each condition, for a change in regulation at any time.
+
+    The null hypothesis is that one curve of the model explains the whole course, so flat genes
+    and simple relaxations are null. The test is a moderated lack-of-fit F test at the rate that
+    fits best, and the false discovery rate is controlled within each condition. See
+    :doc:`/statistics`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter` under a built-in model.
+    key
+        The `key_added` of the filter.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.ranked_genes`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.rank_genes(adata)
+    >>> best = pkf.get.ranked_genes(adata)["gene"].iloc[0]
+    >>> adata.var.loc[best, "kind"]
+    'rhythmic'
+    """
+    result = _store.Result(adata, key)
+    model = built_in_model(result.params, "rank_genes")
+    evidence = Evidence(result, n_jobs)
+    evidence.warn_if_approximate("p-values")
+    stat, pval = np.full((2, *evidence.reasons.shape), np.nan)
+
+    def test(rows: Ints, data: Estimates, condition: int, course: Course) -> None:
+        stat[rows, condition], pval[rows, condition] = (
+            growth_test(data, course.times)
+            if isinstance(model, BirthDeath)
+            else relaxation_test(data, course.times, model._range)
+        )
+
+    evidence.map_series(test)
+    fields = {
+        "rank_stat": stat,
+        "rank_pval": pval,
+        "rank_pval_adj": np.apply_along_axis(adjust_pvalues, 0, pval),
+        "rank_reason": evidence.reasons,
+    }
+    return _store.write_tool(adata, key, "rank_genes", {}, fields, copy)

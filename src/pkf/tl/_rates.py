@@ -1,0 +1,98 @@
+"""The rates of the model, window by window."""
+
+import numbers
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._report import warn
+from pkf._settings import built_in_model
+from pkf.core._change_points import growth_misfit
+from pkf.core._moments import Course
+from pkf.core._rates import growth_rates, relaxation_rates
+from pkf.core._triples import inner_triples
+from pkf.core._types import Ints
+from pkf.core._uncertainty import Estimates
+from pkf.models import BirthDeath
+from pkf.tl._testing import Evidence
+
+# No measurement has a log this large.
+_LARGEST_LOG = 50
+
+
+def rates(
+    adata: AnnData,
+    *,
+    level: float = 0.95,
+    key: str = "pkf",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Estimate the model's rates in each window of three consecutive points.
+
+    Constant regulation gives the posterior of the decay rate, the expression rate and the
+    half-life; birth-death gives the net growth rate. The noise of all three points counts.
+    Rates need values on a linear scale, not logs. Most windows of most genes cannot identify a
+    decay rate, because nothing changes in them, and they are flagged. See :doc:`/models`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter` under a built-in model.
+    level
+        The probability that an interval holds the true rate.
+    key
+        The `key_added` of the filter.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.rates`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.rates(adata)
+    >>> pkf.get.rates(adata).set_index("time").loc[[7, 17], "k_growth"].round(2).tolist()
+    [0.1, -0.35]
+    """
+    if not (isinstance(level, numbers.Real) and 0 < level < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    result = _store.Result(adata, key)
+    model = built_in_model(result.params, "rates")
+    evidence = Evidence(result, n_jobs)
+    evidence.warn_if_approximate("intervals")
+    linear_layer = result.params.get("layer") and (evidence.moments.mean > _LARGEST_LOG).any()
+    if "log1p" in adata.uns and not linear_layer:
+        warn(
+            "adata.uns['log1p'] shows that the values are logs, and rates need a linear scale. "
+            "Filter values from pkf.pp.normalize(adata, log=False), or a layer that is not logged."
+        )
+    rate, expression = np.full((2, 3, *evidence.moments.mean.shape), np.nan)
+    flag = np.full(evidence.moments.mean.shape, -1, np.int8)
+
+    def estimate(rows: Ints, data: Estimates, _condition: int, course: Course) -> None:
+        triples = inner_triples(data, course.times)
+        if isinstance(model, BirthDeath):
+            found = growth_rates(triples, growth_misfit(triples).t, level)
+        else:
+            found = relaxation_rates(triples, model._range, level)
+        place = rows[triples.gene], course.points.start + triples.windows.point
+        flag[place] = found.flag
+        rate[:, *place] = found.rate
+        if found.expression is not None:
+            expression[:, *place] = found.expression
+
+    evidence.map_series(estimate)
+    fields = {
+        "rate_flag": flag,
+        **dict(zip(("rate", "rate_lower", "rate_upper"), rate, strict=True)),
+    }
+    if not isinstance(model, BirthDeath):
+        fields |= zip(("rate_exp", "rate_exp_lower", "rate_exp_upper"), expression, strict=True)
+    return _store.write_tool(adata, key, "rates", {"level": float(level)}, fields, copy)

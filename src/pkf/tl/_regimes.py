@@ -1,0 +1,65 @@
+"""The paper's four cases."""
+
+import numbers
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf.core._regimes import noise_ratio
+from pkf.core._scores import q_ratio
+
+
+def regimes(
+    adata: AnnData,
+    *,
+    q_threshold: float = 3.0,
+    noise_threshold: float = 2.0,
+    key: str = "pkf",
+    copy: bool = False,
+) -> AnnData | None:
+    """Sort each gene's points into the paper's four cases.
+
+    The model is accurate or inaccurate there, and the data are reliable or noisy. Both thresholds
+    are ratios, so the cases do not merely follow expression level. They describe; for a test, use
+    :func:`change_points`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter`.
+    q_threshold
+        The model is inaccurate where Q is more than this many times V(Z).
+    noise_threshold
+        The data are noisy where V(Z) is more than this many times that of typical genes with the
+        same mean. With fewer than 50 genes, the gene's own geometric mean over time stands in.
+    key
+        The `key_added` of the filter.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.regimes`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.regimes(adata)
+    >>> pkf.get.regimes(adata).set_index("time").loc[[5, 15], "regime"].tolist()
+    ['inaccurate, reliable', 'inaccurate, noisy']
+    """
+    thresholds = {"q_threshold": q_threshold, "noise_threshold": noise_threshold}
+    for name, value in thresholds.items():
+        if not (isinstance(value, numbers.Real) and value > 0):
+            raise ValueError(f"{name} is a ratio, so it must be a positive number, not {value!r}.")
+    result = _store.Result(adata, key)
+    mean, var = result.array("data_mean"), result.array("data_var")
+    noise = np.hstack(
+        [noise_ratio(mean[:, points], var[:, points]) for points, _ in result.courses]
+    )
+    code = (q_ratio(result.array("Q"), var) > q_threshold) + 2 * (noise > noise_threshold)
+    fields = {"regime": np.where(var > 0, code, -1).astype(np.int8), "regime_noise_ratio": noise}
+    settings = {name: float(value) for name, value in thresholds.items()}
+    return _store.write_tool(adata, key, "regimes", settings, fields, copy)

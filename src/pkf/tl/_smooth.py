@@ -1,0 +1,75 @@
+"""The best estimate of each path, with intervals that hold."""
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._smoothing import evaluate, noisy_rows, widening_for
+from pkf.core._moments import Course
+from pkf.core._smoother import Observed, learn_prior
+from pkf.core._types import Ints
+from pkf.core._uncertainty import Estimates
+from pkf.tl._testing import Evidence
+
+
+def smooth(
+    adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
+) -> AnnData | None:
+    """Estimate each gene's whole path, with a variance that is an error bar.
+
+    The posterior averages over smooth, rhythmic, relaxing and switching paths of many speeds and
+    sizes, weighted by how well each explains the gene and by how common it is among the other
+    genes. Under the birth-death model it works on a log scale. See :doc:`/statistics`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.filter`.
+    key
+        The `key_added` of the filter.
+    n_jobs
+        The number of threads; by default, one per core.
+    copy
+        Return a copy with the result, and leave `adata` as it is.
+
+    Returns
+    -------
+    Nothing, or the copy. :func:`pkf.get.smoothed` gives the path at any times, and
+    :func:`pkf.pl.trajectory` draws it.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.population()
+    >>> pkf.tl.filter(adata, "time", model="birth_death")
+    >>> pkf.tl.smooth(adata)
+    >>> adata.varm["pkf_smooth_mean"][0, :3].round()
+    array([100., 100., 100.])
+    """
+    result = _store.Result(adata, key)
+    # Replicates disagree most when most genes move fast, and that is no time to smooth over.
+    evidence = Evidence(result, n_jobs, point_effects=False)
+    evidence.warn_if_approximate("intervals")
+    data_mean = evidence.moments.mean
+    noise = np.where(result.array("data_var") == 0, 0.0, np.nan)
+    df = np.column_stack([each.level_df for each in evidence.noises])
+    widening = widening_for(np.column_stack([each.df.sum(axis=1) for each in evidence.noises]))
+
+    def note_noise(rows: Ints, data: Estimates, _condition: int, course: Course) -> None:
+        noise[rows, course.points] = data.point_variances()
+
+    evidence.map_series(note_noise)
+    mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
+    for i, (points, times) in enumerate(result.courses):
+        data, prior = Observed(times, data_mean[:, points], noise[:, points], df[:, i]), None
+        if (rows := noisy_rows(data)).size:
+            prior = learn_prior(data.take(rows), result.params["model"] == "birth_death", n_jobs)
+            priors[str(i)] = prior._asdict()
+        mean[:, points], var[:, points] = evaluate(data, prior, widening[:, i], times, n_jobs)
+    fields = {
+        "smooth_mean": mean,
+        "smooth_var": var,
+        "smooth_noise": noise,
+        "smooth_df": df,
+        "smooth_widening": widening,
+    }
+    return _store.write_tool(adata, key, "smooth", {"priors": priors}, fields, copy)
