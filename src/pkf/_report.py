@@ -80,6 +80,12 @@ def check_count(name: str, value: object, low: int = 1, high: int | None = None)
     raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
+def check_fdr(fdr: float) -> None:
+    """Raise unless this is a rate."""
+    if not (isinstance(fdr, numbers.Real) and 0 <= fdr <= 1):
+        raise ValueError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

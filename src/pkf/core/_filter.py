@@ -51,7 +51,8 @@ def weights(A: float, B: float, C: float) -> tuple[float, float, float]:
     """The weights of data, model and previous path: (AB, AC, BC) / (AB + BC + CA)."""
     # In units of C, so that no scale of data can overflow the products.
     per_C = 1 / C
-    a, b = A * per_C, B * per_C
+    # Where the model fits exactly, A and B halve in every iteration and would end as 0 / 0.
+    a, b = max(A * per_C, 1e-140), max(B * per_C, 1e-140)
     share = 1 / (a * b + b + a)
     return a * b * share, a * share, b * share
 

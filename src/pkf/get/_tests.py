@@ -1,21 +1,14 @@
 """The results of the three tests."""
 
-import numbers
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from pkf._annotations import Genes, Selection, select_genes
+from pkf._report import check_fdr
 from pkf._store import REASONS, Result
 from pkf.get._scores import score_table
 from pkf.get._tidy import tidy, tidy_where
-
-
-def check_fdr(fdr: float) -> None:
-    """Raise unless this is a rate."""
-    if not (isinstance(fdr, numbers.Real) and 0 <= fdr <= 1):
-        raise ValueError(f"fdr must be between 0 and 1, such as 0.05, not {fdr!r}.")
 
 
 def _by_significance(

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from pkf import get
-from pkf._report import check_count
+from pkf._report import check_count, check_fdr
 from pkf._store import Result
-from pkf.get._tests import check_fdr
 from pkf.pl import _style
+
+_PALE = "#BBBBBB"
 
 
 def compare(
@@ -81,7 +84,7 @@ def compare(
         )
         drawn = own.dropna(subset=["delta_score", "height"])
         higher = np.where(drawn["delta_score"] > 0, palette[condition], palette[reference])
-        color = np.where(drawn["called"], higher, "#BBBBBB")
+        color = np.where(drawn["called"], higher, _PALE)
         size = 5 if len(drawn) > 200 else 16
         panel.scatter(
             drawn["delta_score"],
@@ -92,11 +95,19 @@ def compare(
             alpha=0.7,
             rasterized=True,
         )
+        top = 1.05 * np.max(drawn["height"].to_numpy(), initial=2)
+        panel.set_ylim(-0.02 * top, top)
         panel.axvline(0, color=_style.GREY, lw=0.6, zorder=0)
         _name_genes(panel, drawn[drawn["called"]].head(n_labels))
         names = _style.wrap(f"{condition} against {reference}", 42, 4)
         count = f"{own['called'].sum():,} of {own['pval'].count():,} differ at {100 * fdr:g}% FDR"
         _style.decorate(panel, "score less the reference's", "−log10 p", f"{names}\n{count}")
+    if ax is None:
+        entries: list[tuple[Artist, str]] = [
+            (Patch(color=palette[name]), _style.wrap(f"differs, higher score in {name}"))
+            for name in (*shown, reference)
+        ]
+        _style.legend(axes[0], [*entries, (Patch(color=_PALE), "not significant")], outside=True)
     return _style.figure_of(axes[0])
 
 

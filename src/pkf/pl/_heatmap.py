@@ -34,7 +34,7 @@ def heatmap(
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw genes by time, with a panel per condition, ordered by when they peak in the first.
+    """Draw genes by time, with a panel per condition, ordered by their peak in the liveliest.
 
     Parameters
     ----------
@@ -136,8 +136,8 @@ def _scale(values: str, everything: Floats) -> tuple[str, str, Normalize]:
 def _draw(
     result: Result, panels: dict[str, pd.DataFrame], names: np.ndarray, values: str, ax: Axes | None
 ) -> Figure:
-    first = np.nan_to_num(next(iter(panels.values())).to_numpy(), nan=-np.inf)
-    order = np.argsort(first.argmax(axis=1), kind="stable")
+    liveliest = max(panels.values(), key=lambda block: block.var(axis=1).sum())
+    order = np.argsort(liveliest.fillna(-np.inf).to_numpy().argmax(axis=1), kind="stable")
     label, palette, norm = _scale(values, np.hstack(list(panels.values())))
     colormap = mpl.colormaps[palette].with_extremes(bad="0.75")
     named = names.size <= _MOST_NAMES

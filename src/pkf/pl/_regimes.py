@@ -66,18 +66,20 @@ def regimes(
     for name, part in zip(names, _style.split_genes(table, len(names)), strict=True):
         for condition in shown:
             words = [name] if result.keys.condition_key is None else [name, condition]
-            label = ", ".join(map(str, words[-1:] if genes is None else words))
-            strips.append((_style.wrap(label, 40, 2), part[part["condition"] == condition]))
+            words = [_style.wrap(word, 80, 1) for word in (words[-1:] if genes is None else words)]
+            label = (", " if sum(map(len, words)) < 30 else ",\n").join(words)
+            strips.append((label, part[part["condition"] == condition]))
 
     height = 0.7 if genes is None and len(strips) <= 4 else 0.32
     longest = max(len(line) for label, _ in strips for line in label.splitlines())
-    panel = _style.single(ax, (4.2 + 0.06 * longest, max(0.3 + height * len(strips), 1.0)))
+    panel = _style.single(ax, (4.2 + 0.06 * longest, max(0.3 + height * len(strips), 1.2)))
     for row, (_, part) in enumerate(strips):
         _draw_strip(panel, row, part)
     panel.set_yticks(range(len(strips)), [label for label, _ in strips], **_style.AS_TEXT)
     panel.set_ylim(len(strips) - 0.5, -0.5)
     panel.margins(x=0)
-    _style.decorate(panel, _style.time_label(result), "share of genes" if genes is None else "")
+    title = "Share of genes in each regime" if genes is None else ""
+    _style.decorate(panel, _style.time_label(result), title=title)
     panel.tick_params(axis="y", length=0)
     panel.spines["left"].set_visible(False)
     entries: list[tuple[Artist, str]] = [

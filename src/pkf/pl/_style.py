@@ -175,8 +175,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], outside: bool) -> No
     style: dict[str, Any] = {"frameon": False, "fontsize": SMALL_SIZE, "handlelength": 1.4}
     drawn: Legend
     if outside:
-        lines = sum(text.count("\n") + 1.5 for _, text in entries)
-        columns = int(lines * SMALL_SIZE * 1.15 / 72 // (figure.get_figheight() - 0.3)) + 1
+        tallest = max(text.count("\n") for _, text in entries) * 1.3 + 1.6
+        rows = max(int((figure.get_figheight() - 0.2) * 72 / (tallest * SMALL_SIZE)), 1)
+        columns = -(-len(entries) // rows)
         drawn = figure.legend(handles, blanks, loc="outside right center", ncols=columns, **style)
     else:
         drawn = ax.legend(handles, blanks, **style)

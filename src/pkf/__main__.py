@@ -1,0 +1,6 @@
+"""`python -m pkf`."""
+
+from pkf.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="pkf")

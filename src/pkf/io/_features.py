@@ -1,0 +1,95 @@
+"""Turn the rows of a features-by-samples table into var."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pkf._report import listing, logger, warn
+from pkf.core._types import Floats, Ints
+from pkf.io._numbers import MISSING, is_number, is_numeric
+from pkf.io._roles import find_column
+from pkf.io._table import Table
+
+# The tallies that htseq-count and STAR append to their counts.
+_TALLY = re.compile(
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+
+
+def read_features(table: Table, samples: Sequence[int]) -> tuple[Floats, pd.DataFrame]:
+    """The (samples, features) values of these columns, and var from all the others."""
+    others = [column for column in range(len(table.header)) if column not in set(samples)]
+    id_column = _id_column(table, others)
+    ids = table.cells[:, id_column] if id_column is not None else (table.lines - 1).astype(str)
+    if id_column is None:
+        warn(f"{table.name} has no column of feature names, so the features are numbered.")
+    rows = _feature_rows(table, samples, ids)
+    values = table.numbers(samples, rows)
+    if ids[rows[-1]].casefold() in ("total", "sum", "totals") and rows.size > 1:
+        if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-3):
+            logger.info("Skipped the row of totals.")
+            rows, values = rows[:-1], values[:-1]
+    annotations = [c for c in others if c != id_column and not _is_row_counter(table, c)]
+    var = table.annotations(annotations, rows)
+    var.index = unique_names(ids[rows], table.name)
+    return np.ascontiguousarray(values.T), var
+
+
+def unique_names(ids: Sequence[str] | np.ndarray, source: str) -> pd.Index:
+    """Names for var, made unique as anndata would, with a warning."""
+    from anndata.utils import make_index_unique
+
+    names = pd.Index([re.sub(r'^="(.*)"$', r"\1", name) or "unnamed" for name in ids], dtype=object)
+    if names.is_unique:
+        return names
+    repeated = names[names.duplicated()].unique()
+    warn(
+        f"{source} has duplicate feature names: {listing(repeated)}. They were made unique by "
+        "adding -1, -2 and so on."
+    )
+    return make_index_unique(names)
+
+
+def _is_row_counter(table: Table, column: int) -> bool:
+    cells = table.cells[:, column]
+    if table.header[column].casefold() not in ("", "x", "index", "no", "no.", "row"):
+        return False
+    return cells[0] in ("0", "1") and all(c == str(i) for i, c in enumerate(cells, int(cells[0])))
+
+
+def _id_column(table: Table, others: list[int]) -> int | None:
+    candidates = [column for column in others if not _is_row_counter(table, column)] or others
+    if not candidates:
+        return None
+    if candidates[0] == 0 and not table.header[0]:
+        return 0
+    if (named := find_column(table.header, "feature", candidates)) == 0:
+        return 0
+
+    def merit(column: int) -> tuple[bool, bool, bool]:
+        cells = table.cells[:, column]
+        distinct = len(set(cells)) > 0.8 * cells.size
+        is_text = not is_numeric(cells)
+        return distinct and (is_text or column in (0, named)), column in (0, named), is_text
+
+    return max(candidates, key=merit)
+
+
+def _feature_rows(table: Table, samples: Sequence[int], ids: np.ndarray) -> Ints:
+    keep = np.array([not _TALLY.fullmatch(name) for name in ids])
+    if not keep.all():
+        logger.info(f"Skipped the tallies {listing(ids[~keep])}.")
+    # Rows of units or remarks, right under the header, have words where the values belong.
+    for row in range(min(len(ids) - 1, 5)):
+        cells = table.cells[row, list(samples)]
+        words = sum(cell.casefold() not in MISSING for cell in cells)
+        if any(map(is_number, cells)) or (2 * words <= cells.size and (ids[row] or not words)):
+            break
+        logger.warning(f"Skipped row {table.lines[row]} of {table.name}, which has no numbers.")
+        keep[row] = False
+    if not keep.any():
+        raise ValueError(f"{table.name} has no rows of features.")
+    return np.flatnonzero(keep)

@@ -1,0 +1,82 @@
+"""What a column is, going by its heading; and the labels that such columns hold."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pkf._annotations import read_labels
+from pkf._report import logger
+
+_UNIT = r"(h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?|weeks?)"
+# Within a role, an earlier pattern wins. Headings are compared without case or punctuation.
+_HEADINGS = {
+    "time": [
+        "time",
+        rf"(time|timepoint|elapsedtime)s?(in)?{_UNIT}?",
+        r"hours?|hrs?|minutes?|days?|weeks?|zt|ct|tp|hpi|dpi|hpf",
+        "t|date|datetime",
+    ],
+    "condition": ["conditions?", "cond"],
+    "replicate": ["replicates?", r"(bio(logical)?)?(rep|repl|replicate)(id|no|number)?"],
+    "sample": [r"sample(id|name)?"],
+    "feature": [
+        r"(feature|gene|probe|probeset|protein|transcript|target|tracking|ensembl(gene)?)ids?|id|idref",
+        r"features?|genes?|probes?|proteins?|transcripts?|variable|analyte|metabolite",
+        r"(gene|feature|protein)?(name|symbol)s?",
+    ],
+    "value": ["values?", r"expression|counts?|intensity|abundance|measurement|signal|tpm|y"],
+    "annotation": [
+        r"chr|chrom|chromosome|seqnames|(gene|tx|transcript)?(start|end|stop)|strand|width|taxid"
+        r"|(gene|effective|transcript|sequence)?length|(entrez|ncbi)(gene)?(id)?|gc(content)?|index"
+        r"|(base)?mean|average|sum|total|sd|log2?(fc|foldchange)|[pq]val(ue)?|padj|fdr|x|x1|v1|no"
+    ],
+}
+_NO_LABEL = {"", "na", "n/a", "nan", "#n/a", "null", "<na>"}
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def has_role(heading: str, role: str) -> bool:
+    """Whether a heading is a usual one for this role."""
+    return any(re.fullmatch(pattern, _plain(heading)) for pattern in _HEADINGS[role])
+
+
+def find_column(header: Sequence[str], role: str, among: Iterable[int] | None = None) -> int | None:
+    """The column whose heading suits a role best."""
+    columns = list(range(len(header)) if among is None else among)
+    for pattern in _HEADINGS[role]:
+        for column in columns:
+            if re.fullmatch(pattern, _plain(header[column])):
+                return column
+    return None
+
+
+def as_labels(cells: Iterable[str | None], what: str) -> pd.Categorical:
+    """Labels in natural order. Spellings that differ only in case or spacing become one."""
+    texts = [" ".join((cell or "").split()) for cell in cells]
+    usual: dict[str, str] = {}
+    for text, _ in Counter(texts).most_common():
+        kept = usual.setdefault(_without_case(text), text)
+        if kept != text:
+            logger.warning(f"Took the {what} {text!r} to be {kept!r}.")
+    merged = [
+        None if text.casefold() in _NO_LABEL else usual[_without_case(text)] for text in texts
+    ]
+    codes, names = read_labels(pd.Series(merged, dtype=object))
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
+
+
+def _without_case(text: str) -> str:
+    # Genotypes such as Aa and aa, and doses in mM and MM, differ by case alone.
+    genetic = len(text) == 2 and text[0].casefold() == text[1].casefold()
+    return text if genetic or re.search(r"\d\s?[mM]", text) else text.casefold()
+
+
+def numbered_within(keys: pd.DataFrame) -> np.ndarray:
+    """1, 2, ... for the rows that have the same keys."""
+    return keys.groupby(list(keys), dropna=False, observed=True).cumcount().to_numpy() + 1

@@ -1,0 +1,117 @@
+"""Features by samples, with the design in the column names."""
+
+import re
+from itertools import pairwise
+
+from anndata import AnnData
+
+from pkf._annotations import distinct_strings
+from pkf._report import listing, warn
+from pkf.io._features import read_features
+from pkf.io._names import base_names, design_by_pattern, design_from_names
+from pkf.io._numbers import is_number, is_numeric
+from pkf.io._roles import has_role
+from pkf.io._table import Table
+
+_A_SAMPLE = re.compile(
+    r"(?<![a-z])(pre|post|early|late|ctrl|control|baseline|basal|mock|untreated|naive|start)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def read_wide(table: Table, pattern: re.Pattern[str] | None) -> AnnData:
+    """Tell samples from annotations, and read the design from the samples' names."""
+    candidates = possible_samples(table)
+    if pattern is not None:
+        samples = [column for column in candidates if pattern.search(table.header[column])]
+    else:
+        samples = [column for column in candidates if _may_hold_time(table.header[column])]
+    if not samples:
+        _explain_no_samples(table, candidates, pattern)
+    if others := [table.header[column] for column in candidates if column not in set(samples)]:
+        warn(
+            f"The numbers in {listing(others)} went to var, not X, since "
+            + ("pattern does not match those names." if pattern else "those names hold no time.")
+            + " If they are samples, pass a sample sheet."
+        )
+    headings = [table.header[column] for column in samples]
+    names = base_names(headings)
+    if pattern is None:
+        _refuse_headless(table, headings)
+        obs = design_from_names(names)
+    else:
+        short_will_do = all(map(pattern.search, names))
+        obs = design_by_pattern(names if short_will_do else headings, pattern)
+    obs.index = distinct_strings(names)
+    values, var = read_features(table, samples)
+    return AnnData(values, obs=obs, var=var)
+
+
+def possible_samples(table: Table) -> list[int]:
+    """Columns of numbers that are no known annotation, and spoilt columns named like those."""
+    header = table.header
+    open_columns = [
+        column
+        for column, name in enumerate(header)
+        if (name or 0 < column < len(header) - 1)
+        and (not has_role(name, "annotation") or (column > 0 and re.fullmatch("[XV]1", name)))
+        and not has_role(name, "feature")
+    ]
+    numeric = {column for column in open_columns if is_numeric(table.cells[:, column])}
+    shapes = {_shape(header[column]) for column in numeric if re.search(r"\d", header[column])}
+    found = [c for c in open_columns if c in numeric or _shape(header[c]) in shapes]
+    # Numeric ids, such as Entrez's, under a heading that is not a known one.
+    if (
+        len(found) == len(header)
+        and not re.search(r"\d", header[0])
+        and not _A_SAMPLE.search(header[0])
+    ):
+        return found[1:]
+    return found
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "0", name.casefold())
+
+
+def _may_hold_time(name: str) -> bool:
+    # A name such as "control" is kept, so that it gets an error and is not quietly set aside.
+    return bool(re.search(r"\d", name) or _A_SAMPLE.search(name))
+
+
+def _explain_no_samples(
+    table: Table, candidates: list[int], pattern: re.Pattern[str] | None
+) -> None:
+    if not candidates:
+        raise ValueError(
+            f"{table.name} has no columns of numbers under its header, {listing(table.header)}. "
+            "It should have a row for each feature and a column for each sample."
+        )
+    names = listing(table.header[column] for column in candidates)
+    if pattern is not None:
+        raise ValueError(f"pattern={pattern.pattern!r} matches none of the columns {names}.")
+    raise ValueError(
+        f"The column names of {table.name} ({names}) hold no times. Pass a sample sheet with a "
+        "time column (samples=). A long table needs columns named feature, time and value."
+    )
+
+
+def _refuse_headless(table: Table, headings: list[str]) -> None:
+    """A first row of counts would pass for a header of bare times."""
+    corner = table.header[0]
+    if not all(map(is_number, headings)) or not corner or has_role(corner, "feature"):
+        return
+    like_ids = sum(_shape(name) == _shape(corner) for name in table.cells[:50, 0])
+    times = list(dict.fromkeys(headings))
+    by_value = [
+        float(re.sub(r"[^-\d.]", "", time.replace(",", ".")) or 0)
+        for time in times
+        if time.count(".") < 2
+    ]
+    orderly = all(a < b for a, b in pairwise(by_value)) or times == sorted(times)
+    if not orderly or 2 * like_ids > len(table.cells[:50]):
+        raise ValueError(
+            f"{table.name} seems to have no header: its first row, {listing(table.header, 5)}, "
+            "looks like data. Add a row of sample names; if it is the header, call its first "
+            "column 'gene'."
+        )
