@@ -23,15 +23,13 @@ def read_features(table: Table, samples: Sequence[int]) -> tuple[Floats, pd.Data
     """The (samples, features) values of these columns, and var from all the others."""
     others = [column for column in range(len(table.header)) if column not in set(samples)]
     id_column = _id_column(table, others)
+    while len(table.cells) > 1 and _is_remark(table.cells[0], samples, id_column):
+        table = table.without_first_row()
     ids = table.cells[:, id_column] if id_column is not None else (table.lines - 1).astype(str)
     if id_column is None:
         warn(f"{table.name} has no column of feature names, so the features are numbered.")
-    rows = _feature_rows(table, samples, ids)
+    rows = _feature_rows(table, ids)
     values = table.numbers(samples, rows)
-    if ids[rows[-1]].casefold() in ("total", "sum", "totals") and rows.size > 1:
-        if np.allclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-3):
-            logger.info("Skipped the row of totals.")
-            rows, values = rows[:-1], values[:-1]
     annotations = [c for c in others if c != id_column and not _is_row_counter(table, c)]
     var = table.annotations(annotations, rows)
     var.index = unique_names(ids[rows], table.name)
@@ -73,23 +71,24 @@ def _id_column(table: Table, others: list[int]) -> int | None:
         cells = table.cells[:, column]
         distinct = len(set(cells)) > 0.8 * cells.size
         is_text = not is_numeric(cells)
-        return distinct and (is_text or column in (0, named)), column in (0, named), is_text
+        suits = column == named or (column == 0 and not any(" " in cell for cell in cells[:20]))
+        return distinct and (is_text or suits), suits, is_text
 
     return max(candidates, key=merit)
 
 
-def _feature_rows(table: Table, samples: Sequence[int], ids: np.ndarray) -> Ints:
+def _is_remark(row: np.ndarray, samples: Sequence[int], id_column: int | None) -> bool:
+    """A row of units has words where the values belong, or has no name."""
+    cells = row[list(samples)]
+    words = sum(cell.casefold() not in MISSING for cell in cells)
+    nameless = id_column is not None and not re.search(r"\w", row[id_column])
+    return not any(map(is_number, cells)) and (nameless or 2 * words > cells.size)
+
+
+def _feature_rows(table: Table, ids: np.ndarray) -> Ints:
     keep = np.array([not _TALLY.fullmatch(name) for name in ids])
     if not keep.all():
         logger.info(f"Skipped the tallies {listing(ids[~keep])}.")
-    # Rows of units or remarks, right under the header, have words where the values belong.
-    for row in range(min(len(ids) - 1, 5)):
-        cells = table.cells[row, list(samples)]
-        words = sum(cell.casefold() not in MISSING for cell in cells)
-        if any(map(is_number, cells)) or (2 * words <= cells.size and (ids[row] or not words)):
-            break
-        logger.warning(f"Skipped row {table.lines[row]} of {table.name}, which has no numbers.")
-        keep[row] = False
     if not keep.any():
         raise ValueError(f"{table.name} has no rows of features.")
     return np.flatnonzero(keep)

@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -35,7 +36,10 @@ _NOT_TABLES = {
     b"\x89HDF": "an HDF5 file. If it is an h5ad, read it with anndata.read_h5ad",
     b"%PDF": "a PDF. Save the table as CSV",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _LINES_SNIFFED = 200
 
 
@@ -108,18 +112,23 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
             raise ValueError(
                 f"{path.name} is not valid {chosen} text. Save it as UTF-8."
             ) from error
-        text = data.decode("cp1252", errors="replace")
-        word = re.search(
-            r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text[max(error.start - 20, 0) :]
-        )
+        # Byte by byte, since a file that was edited on two systems is partly UTF-8.
+        text = data.decode("utf-8", errors="surrogateescape")
+        start = len(data[: error.start].decode("utf-8"))
+        text = text.translate(_STRAY_BYTES)
+        word = re.search(r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text[max(start - 20, 0) :])
         logger.warning(
             f"{path.name} is not UTF-8, so it was read as Windows-1252, which gives "
             f"{word[0] if word else ''!r}. If that is wrong, pass encoding."
         )
-    if "\0" in text.rstrip("\0"):
+    if 10 * text[:10_000].count("\0") > min(len(text), 10_000):
         raise ValueError(f"{path.name} is not a text table or an xlsx workbook. Save it as CSV.")
-    text = text.rstrip("\0")
-    return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
+    return _tidy(text)
+
+
+def _tidy(text: str) -> str:
+    """Without what cannot be seen, and with each accented letter in one form."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def _split(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Iterator[Row]:
@@ -247,4 +256,4 @@ def _cell_text(cell: Any) -> str:
         # Excel turns a gene such as MARCH1 into a date, and shows it as 1-Mar.
         shown = {"d-mmm": f"{value.day}-{value:%b}", "mmm-yy": f"{value:%b-%y}"}
         return shown.get(cell.number_format.replace("\\", "").replace("dd-", "d-"), str(value))
-    return str(value).translate(_INVISIBLE).strip()
+    return _tidy(value).strip() if isinstance(value, str) else str(value)

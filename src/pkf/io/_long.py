@@ -1,5 +1,7 @@
 """Tables with a time column: a row for each value, or a row for each sample."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -17,6 +19,8 @@ _MOST_CELLS = 500_000_000
 
 def read_long(table: Table, time: int) -> AnnData:
     """Pivot the rows into observations by features."""
+    if len(table.cells) > 1 and not any(re.search(r"\d", cell) for cell in table.cells[0]):
+        table = table.without_first_row()
     header, rows = table.header, np.arange(len(table.cells))
     labels = [
         c

@@ -16,6 +16,8 @@ MISSING = frozenset(
     ]
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS |= {0xFEE0 + code: chr(code) for code in b"0123456789.,+-"}  # Full-width forms.
+_CLEAR_POINT = re.compile(r"\.\d\d?(?!\d)|\.\d{4}|(?<!\d)0\.|\d{4}\.")
 
 
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -65,7 +67,10 @@ def to_numbers(
 
     joined = "\n".join(distinct)
     if decimal is None:
-        suspect = "," in joined or (delimiter == ";" and "." in joined)
+        # 1.234 beside 567 can be a count of over a thousand.
+        counts = delimiter == ";" or re.search(r"(?m)^[1-9]\d\d?\d?$", joined)
+        grouped = delimiter and "." in joined and not _CLEAR_POINT.search(joined) and counts
+        suspect = "," in joined or grouped
         decimal = _find_decimal(distinct, fault) if suspect else "."
     if decimal == "." and not re.search(r"[,_]|[^\x00-\x7f]", joined):
         # Python's own parser is quick, and without those characters no laxer than the grammar.

@@ -1,6 +1,7 @@
 """What a column is, going by its heading; and the labels that such columns hold."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -59,6 +60,8 @@ def find_column(header: Sequence[str], role: str, among: Iterable[int] | None = 
 def as_labels(cells: Iterable[str | None], what: str) -> pd.Categorical:
     """Labels in natural order. Spellings that differ only in case or spacing become one."""
     texts = [" ".join((cell or "").split()) for cell in cells]
+    if what == "replicate":
+        texts = [re.sub(r"(?<=\d)[.,]0$", "", text) for text in texts]
     usual: dict[str, str] = {}
     for text, _ in Counter(texts).most_common():
         kept = usual.setdefault(_without_case(text), text)
@@ -72,6 +75,7 @@ def as_labels(cells: Iterable[str | None], what: str) -> pd.Categorical:
 
 
 def _without_case(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
     # Genotypes such as Aa and aa, and doses in mM and MM, differ by case alone.
     genetic = len(text) == 2 and text[0].casefold() == text[1].casefold()
     return text if genetic or re.search(r"\d\s?[mM]", text) else text.casefold()

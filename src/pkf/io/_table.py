@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +39,11 @@ class Table:
             return f"{self.name}, row {lines[row]}{first}, column {self.header[columns[place]]!r}"
 
         return to_numbers(cells[:, list(columns)], self.decimal, self.delimiter, locate)
+
+    def without_first_row(self) -> "Table":
+        """For a row of units under the header."""
+        logger.warning(f"Skipped row {self.lines[0]} of {self.name}, which has no numbers.")
+        return replace(self, cells=self.cells[1:], lines=self.lines[1:])
 
     def annotations(self, columns: Sequence[int], rows: Ints | slice = slice(None)) -> pd.DataFrame:
         """Columns for obs or var: numbers where all of a column is, and else text."""
@@ -100,8 +105,16 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
+def _first(row: Row) -> str:
+    return next(filter(None, row.cells))
+
+
+def _is_total(row: Row) -> bool:
+    return _first(row).casefold().rstrip(":") in ("total", "totals", "grand total", "sum")
+
+
 def _is_comment(row: Row) -> bool:
-    first = next(filter(None, row.cells))
+    first = _first(row)
     return first.startswith(("#", "!", "//")) and not re.fullmatch(
         r"#\d+|#[A-Z/0]+[!?]|#N/A", first
     )
@@ -148,8 +161,10 @@ def _check_widths(
     notes = []
     while len(body) > 1 and _is_note(body[-1], ragged_is_normal):
         notes.append(body.pop())
+    if len(body) > 1 and _is_total(body[-1]) and not any(map(_is_total, body[:-1])):
+        notes.append(body.pop())
     if notes:
-        logger.info(f"Skipped notes under the table: {listing(row.cells[0] for row in notes)}.")
+        logger.info(f"Skipped notes under the table: {listing(_first(row) for row in notes)}.")
     if ragged_is_normal:
         return body
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
