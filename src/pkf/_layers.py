@@ -10,6 +10,7 @@ from pkf._design import Design
 from pkf._matrix import is_dask, is_in_memory
 from pkf._report import logger
 from pkf._store import LAYERS
+from pkf.core._arrays import spread_columns
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Floats, Ints
 
@@ -18,7 +19,7 @@ _SMALL = 128e6
 _LARGE = 2e9
 _TIMES_INPUT = 6
 _VALUES_PER_CHUNK = 2**23
-_GENES_PER_BLOCK = 2048
+_GENES_PER_BLOCK = 8192
 
 
 def wants_layers(to_layers: object, matrix: Any) -> bool:
@@ -63,10 +64,10 @@ def make_layers(
 
     def fill(block: tuple[str, slice]) -> None:
         name, genes = block
-        _spread(tables[name][genes], design.obs_source, layers[name][:, genes])
+        spread_columns(tables[name], design.obs_source, genes.start, genes.stop, layers[name])
 
-    runs = slices(matrix.shape[1], min(_GENES_PER_BLOCK, _VALUES_PER_CHUNK // matrix.shape[0]))
-    run_blocks(fill, [(name, genes) for name in tables for genes in runs], n_jobs)
+    runs = slices(matrix.shape[1], _GENES_PER_BLOCK)
+    run_blocks(fill, [(name, genes) for genes in runs for name in tables], n_jobs)
     return layers
 
 
@@ -78,13 +79,13 @@ def _by_source(values: Floats, design: Design) -> Floats:
     membership = sparse.csr_array((np.ones(source.size), (np.arange(source.size), source)))
     known = ~np.isnan(values)
     counts = known @ membership
-    return (np.where(known, values, 0) @ membership) / np.where(counts > 0, counts, np.nan)
+    totals = np.where(known, values, 0) @ membership
+    return np.ascontiguousarray(totals / np.where(counts > 0, counts, np.nan))
 
 
-def _spread(table: Floats, source: Ints, out: Floats | None = None) -> Floats:
-    out = np.empty((source.size, len(table))) if out is None else out
-    out[:] = table.T[source]
-    out[source < 0] = np.nan
+def _spread(table: Floats, source: Ints) -> Floats:
+    out = np.empty((source.size, len(table)))
+    spread_columns(np.array(table, order="C"), np.array(source), 0, len(table), out)
     return out
 
 

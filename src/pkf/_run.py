@@ -7,10 +7,12 @@ import numpy as np
 
 from pkf._report import listing, progress_bar
 from pkf._settings import GuardedModel
-from pkf.core._filter import Path, Settings, run_filter
+from pkf.core._update import Path
+from pkf.core._filter import Settings, run_filter
 from pkf.core._moments import Courses, Moments
 from pkf.core._types import Floats
-from pkf.core._variance import Noise, data_variance, estimate_noise
+from pkf.core._moderate import Noise
+from pkf.core._variance import data_variance, estimate_noise
 
 
 class Run(NamedTuple):

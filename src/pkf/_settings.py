@@ -48,9 +48,12 @@ class Options(NamedTuple):
         if type(model) not in (ConstantRegulation, BirthDeath):
             model = GuardedModel(model)
         residual_start, two_stage = self.q_init == "residual", self.architecture == "two_stage"
-        return Settings(
-            model, _read_loss(self.loss), residual_start, two_stage, self.n_iter, self.tol
-        )
+        usual = self.loss == "squared" and self.tol is None and not two_stage
+        fast = None
+        if usual and isinstance(model, ConstantRegulation) and model._rates is None:
+            fast = model._range
+        loss = _read_loss(self.loss)
+        return Settings(model, loss, residual_start, two_stage, self.n_iter, self.tol, fast)
 
     def to_store(self) -> dict[str, Any]:
         """Values that h5ad can hold. Users' code is only named."""

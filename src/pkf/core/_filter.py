@@ -1,14 +1,15 @@
-"""The Pathspace Kalman Filter. Single letters are the paper's; docs/method.md has them all."""
+"""Iterate the Pathspace Kalman Filter over blocks of series, with any model."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pkf.core._jit import inlined, kernel
+from pkf.core._fast_path import filter_relaxations
 from pkf.core._moments import Course, Courses
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Bools, Floats
+from pkf.core._update import Path, update
 from pkf.core._windows import MIN_POINTS, Layout, Model, gather_anchors, lay_out
 
 # Enough windows to hide the cost of a call from Python, and few enough to stay in cache.
@@ -26,14 +27,8 @@ class Settings(NamedTuple):
     two_stage: bool
     n_iter: int
     tol: float | None
-
-
-class Path(NamedTuple):
-    """The filter's state."""
-
-    mean: Floats
-    var: Floats
-    Q: Floats
+    fast_rate_range: tuple[float, float] | None = None
+    """The model's range of rates, if the other settings allow `_fast_path` too."""
 
 
 class Iteration(NamedTuple):
@@ -44,41 +39,6 @@ class Iteration(NamedTuple):
     model_var: Floats
     updated: Bools | bool
     """False where `tol` had already stopped the series."""
-
-
-@inlined
-def weights(A: float, B: float, C: float) -> tuple[float, float, float]:
-    """The weights of data, model and previous path: (AB, AC, BC) / (AB + BC + CA)."""
-    # In units of C, so that no scale of data can overflow the products.
-    per_C = 1 / C
-    # Where the model fits exactly, A and B halve in every iteration and would end as 0 / 0.
-    a, b = max(A * per_C, 1e-140), max(B * per_C, 1e-140)
-    share = 1 / (a * b + b + a)
-    return a * b * share, a * share, b * share
-
-
-@kernel
-def update(
-    Z: Floats,
-    C: Floats,
-    M: Floats,
-    V_M: Floats,
-    L: Floats,
-    F: Floats,
-    A: Floats,
-    Q: Floats,
-    two_stage: bool,
-) -> None:
-    """One iteration of the paper's update equations, in place on F, A and Q."""
-    for i in range(Z.size):
-        B = V_M[i] + Q[i]
-        w, v, u = weights(A[i], B, C[i])
-        F[i] = w * Z[i] + v * M[i] + u * F[i]
-        A[i] = u * A[i]
-        if two_stage:
-            Q[i] = (C[i] / (B + C[i])) * Q[i] + (B / (B + C[i])) * L[i]
-        else:
-            Q[i] = u * Q[i] + (w + v) * L[i]
 
 
 def squared_loss(model_mean: Floats, _model_var: Floats, data_mean: Floats) -> Floats:
@@ -99,7 +59,7 @@ def iterate(Z: Floats, C: Floats, layout: Layout, settings: Settings) -> Iterato
     F_a, F_b = np.empty_like(Z), np.empty_like(Z)
     stopper = None if settings.tol is None else _Stopper(layout, C, settings.tol)
     for i in range(settings.n_iter):
-        gather_anchors(F, layout.flat_a, layout.flat_b, F_a, F_b)
+        gather_anchors(F, layout.edges, F_a, F_b)
         M, V_M = predict(F_a, F_b, F, C)
         L = settings.loss(M, V_M, Z)
         if i == 0:
@@ -167,26 +127,24 @@ def run_filter(
 
     def filter_block(block: tuple[slice, Course]) -> None:
         genes, course = block
+        if (rates := settings.fast_rate_range) is not None:
+            options = rates, settings.n_iter, settings.residual_start
+            filter_relaxations(data_mean, data_var, genes, course, *options, result)
+            return
         Z, C = data_mean[genes, course.points], data_var[genes, course.points]
-        outputs = [array[genes, course.points] for array in result]
         present = filterable(Z, C)
-        complete = present.all()
-        if not complete:
-            idle = np.where(C == 0, 0.0, np.nan)
-            outputs[0][:], outputs[1][:], outputs[2][:] = Z + idle, idle, idle
+        idle = np.where(C == 0, 0.0, np.nan)
+        for array, values in zip(result, (Z + idle, idle, idle), strict=True):
+            array[genes, course.points] = values
         if not present.any():
             return
-        flat = (Z.flatten(), C.flatten()) if complete else (Z[present], C[present])
-        steps = iterate(*flat, lay_out(present, course.times), settings)
+        steps = iterate(Z[present], C[present], lay_out(present, course.times), settings)
         path = next(steps).path
         for _ in steps:
             if on_progress:
                 on_progress(path.mean.size)
-        for output, values in zip(outputs, path, strict=True):
-            if complete:
-                output[:] = values.reshape(output.shape)
-            else:
-                output[present] = values
+        for array, values in zip(result, path, strict=True):
+            array[genes, course.points][present] = values
 
     size = getattr(settings.model, "_windows_per_block", WINDOWS_PER_BLOCK)
     blocks = [

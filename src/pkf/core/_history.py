@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pkf.core._filter import Settings, filterable, iterate, weights
+from pkf.core._filter import Settings, filterable, iterate
+from pkf.core._update import weights
 from pkf.core._moments import Courses
 from pkf.core._types import Floats
 from pkf.core._windows import lay_out

@@ -47,8 +47,8 @@ def kernel(function: Function) -> Function:
 @functools.cache
 def _core_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    shared_code = b"".join(source for source in sources if b"@inlined" in source)
-    return hashlib.sha256(shared_code).hexdigest()[:8]
+    compiled_code = b"".join(source for source in sources if b"pkf.core._jit" in source)
+    return hashlib.sha256(compiled_code).hexdigest()[:8]
 
 
 class _CompileNotice(event.Listener):

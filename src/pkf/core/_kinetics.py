@@ -34,12 +34,19 @@ def fraction_limits(
     times: Floats, point: Ints, a: Ints, b: Ints, low: float, high: float, limits: Floats
 ) -> None:
     """Fill `limits` with each window's phi at the lowest and at the highest rate."""
+    known_elapsed = known_span = known = 0.0
     for i in range(point.size):
         elapsed = times[point[i]] - times[a[i]]
         span = times[b[i]] - times[a[i]]
-        top = high if elapsed > 0 else min(high, max(low, -FIRST_GAP_FOLDINGS / elapsed))
         limits[0, i] = _relaxed_fraction(low, elapsed, span)
-        limits[1, i] = _relaxed_fraction(top, elapsed, span)
+        if elapsed > 0:
+            limits[1, i] = _relaxed_fraction(high, elapsed, span)
+            continue
+        # Most series start alike, so the last first point's answer usually serves.
+        if elapsed != known_elapsed or span != known_span:
+            top = min(high, max(low, -FIRST_GAP_FOLDINGS / elapsed))
+            known_elapsed, known_span, known = elapsed, span, _relaxed_fraction(top, elapsed, span)
+        limits[1, i] = known
 
 
 @kernel
@@ -54,7 +61,7 @@ def predict_relaxation(
     var: Floats,
 ) -> None:
     """Constant regulation under the Jeffreys prior: N(x, noise), cut to what a rate can reach."""
-    for i in range(x.size):
+    for i in range(mean.size):
         change = x_b[i] - x_a[i]
         slow, fast = x_a[i] + change * phi_slow[i], x_a[i] + change * phi_fast[i]
         mean[i], var[i] = truncated_moments(x[i], noise[i], slow, fast)

@@ -33,7 +33,12 @@ Courses = Sequence[Course]
 
 def out_of_range(moments: Moments) -> Bools:
     """The genes that had an infinite value, or one too large to square safely."""
+    if (
+        max(moments.mean.max(), -moments.mean.min()) <= LARGEST_VALUE
+        and moments.var.max() <= LARGEST_VALUE**2
+    ):
+        return np.zeros(len(moments.n), bool)
     usable = np.abs(moments.mean) <= LARGEST_VALUE
     usable |= moments.n == 0
     usable &= ~(moments.var > LARGEST_VALUE**2)
-    return np.zeros(len(usable), bool) if usable.all() else ~usable.all(axis=1)
+    return ~usable.all(axis=1)

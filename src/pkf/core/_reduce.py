@@ -14,7 +14,8 @@ from pkf.core._moments import Moments
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Floats, Ints
 
-_GENES_PER_BLOCK = 2048
+_GENES_PER_BLOCK = 4096
+_GENES_PER_TILE = 264
 # The slots of a running total.
 _COUNT, _ORIGIN, _SUM, _SQUARES = range(4)
 
@@ -51,8 +52,8 @@ def _reduce_dense(
     block: np.ndarray, rows: Ints, starts: Ints, out: Moments, n_jobs: int | None
 ) -> None:
     def work(genes: slice) -> None:
-        totals = np.empty((4, genes.stop - genes.start))
-        _dense_genes(block, rows, starts, genes.start, totals, *out)
+        totals = np.empty((4, _GENES_PER_TILE))
+        _dense_genes(block, rows, starts, genes.start, genes.stop, totals, *out)
 
     run_blocks(work, slices(block.shape[1], _GENES_PER_BLOCK), n_jobs)
 
@@ -78,7 +79,7 @@ def _reduce_sparse(
 
     if block.format == "csr":
         return all(run_blocks(by_group, range(n_groups), n_jobs))
-    return all(run_blocks(by_gene, slices(n_genes, _GENES_PER_BLOCK // 8), n_jobs))
+    return all(run_blocks(by_gene, slices(n_genes, _GENES_PER_TILE), n_jobs))
 
 
 @inlined
@@ -108,33 +109,42 @@ def _dense_genes(
     block: np.ndarray,
     rows: Ints,
     starts: Ints,
-    first: int,
+    start: int,
+    stop: int,
     totals: Floats,
     n: Ints,
     mean: Floats,
     var: Floats,
 ) -> None:
-    width = totals.shape[1]
-    for group in range(starts.size - 1):
-        for slot in range(4):
+    for first in range(start, stop, _GENES_PER_TILE):
+        width = min(_GENES_PER_TILE, stop - first)
+        for group in range(starts.size - 1):
+            for slot in range(4):
+                for j in range(width):
+                    totals[slot, j] = 0.0
+            for member in range(starts[group], starts[group + 1]):
+                row = rows[member]
+                for j in range(width):
+                    value = np.float64(block[row, np.uint64(first + j)])
+                    known = value == value
+                    origin = value if known & (totals[_COUNT, j] == 0) else totals[_ORIGIN, j]
+                    step = value - origin if known else 0.0
+                    totals[_COUNT, j] += 1.0 if known else 0.0
+                    totals[_ORIGIN, j] = origin
+                    totals[_SUM, j] += step
+                    totals[_SQUARES, j] += step * step
+            # The divisions vectorise here, which they would not amid the strided stores below.
             for j in range(width):
-                totals[slot, j] = 0.0
-        for member in range(starts[group], starts[group + 1]):
-            row = rows[member]
+                totals[0, j], totals[1, j], totals[2, j] = _finish(
+                    totals[_COUNT, j], totals[_ORIGIN, j], totals[_SUM, j], totals[_SQUARES, j], 0.0
+                )
             for j in range(width):
-                value = np.float64(block[row, np.uint64(first + j)])
-                known = value == value
-                origin = value if known & (totals[_COUNT, j] == 0) else totals[_ORIGIN, j]
-                step = value - origin if known else 0.0
-                totals[_COUNT, j] += 1.0 if known else 0.0
-                totals[_ORIGIN, j] = origin
-                totals[_SUM, j] += step
-                totals[_SQUARES, j] += step * step
-        for j in range(width):
-            gene = first + j
-            n[gene, group], mean[gene, group], var[gene, group] = _finish(
-                totals[_COUNT, j], totals[_ORIGIN, j], totals[_SUM, j], totals[_SQUARES, j], 0.0
-            )
+                gene = np.uint64(first + j)
+                n[gene, group], mean[gene, group], var[gene, group] = (
+                    totals[0, j],
+                    totals[1, j],
+                    totals[2, j],
+                )
 
 
 @kernel

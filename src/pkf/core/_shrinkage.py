@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pkf.core._trend import Trend, clip_outliers, fit_trend
-from pkf.core._types import Floats
+from pkf.core._types import Floats, Ints
 
 # Stands in for infinite prior degrees of freedom, so that no formula needs a special case.
 MAX_DF = 1e9
@@ -26,17 +26,20 @@ class Prior(NamedTuple):
         return np.exp(self.trend(mean) + self.log_scale)
 
 
-def log_moments(df: Floats) -> tuple[Floats, Floats]:
-    """Mean and variance of log(chi-squared / df), for df > 0."""
-    if df.size and df.min() == df.max():
-        distinct, index = df.ravel()[:1], np.zeros((1,) * df.ndim, int)
-    elif df.dtype.kind == "i" and df.max(initial=0) <= df.size:
-        distinct, index = np.arange(1.0, df.max(initial=1) + 1), df - 1
+def log_moments(df: Floats) -> tuple[Floats, Floats, Ints]:
+    """Tables of the mean and variance of log(chi-squared / df), and each df's place in them.
+
+    The entries for a df of 0 are finite, and meaningless.
+    """
+    most = int(df.max(initial=0))
+    kind = df if df.dtype.kind == "i" else df.astype(np.int32)
+    if most <= df.size and (kind is df or np.array_equal(kind, df)):
+        distinct = np.arange(most + 1.0)
     else:
-        distinct, index = np.unique(df, return_inverse=True)
-    mean = special.digamma(distinct / 2) - np.log(distinct / 2)
-    var = special.zeta(2, distinct / 2)
-    return np.broadcast_to(mean[index], df.shape), np.broadcast_to(var[index], df.shape)
+        distinct, places = np.unique(df, return_inverse=True)
+        kind = places.reshape(df.shape).astype(np.int32)
+    half = np.where(distinct > 0, distinct, 1) / 2
+    return special.digamma(half) - np.log(half), special.zeta(2, half), kind
 
 
 def df_for_log_variance(log_variance: float) -> float:
@@ -65,7 +68,8 @@ def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> Prior | No
     """
     if var.size < 2:
         return None
-    bias, sampling_var = log_moments(df)
+    biases, sampling_vars, kind = log_moments(df)
+    bias, sampling_var = biases.take(kind), sampling_vars.take(kind)
     log_var = np.log(var) - bias
     trend = None if mean is None else fit_trend(mean, log_var)
     fitted = 1

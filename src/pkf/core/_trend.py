@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pkf.core._jit import kernel
 from pkf.core._types import Floats
 
 MIN_VALUES = 50
@@ -25,7 +26,30 @@ class Trend(NamedTuple):
     def __call__(self, mean: Floats) -> Floats:
         """The curve's height at each mean."""
         position = np.maximum(mean - self.origin, np.exp(self.knots[0]))
-        return np.interp(np.log(position, out=position), self.knots, self.heights)
+        return self.at_positions(np.log(position, out=position))
+
+    def at_positions(self, positions: Floats) -> Floats:
+        """Overwrite values of log(mean - origin), in a contiguous array, with their heights."""
+        slopes = np.diff(self.heights) / np.diff(self.knots)
+        _interpolate(positions.reshape(-1), self.knots, slopes, self.heights[0], np.empty(256))
+        return positions
+
+
+@kernel
+def _interpolate(
+    positions: Floats, knots: Floats, slopes: Floats, first: float, total: Floats
+) -> None:
+    """Add up the segments. With few knots this vectorises, and beats np.interp's search."""
+    for start in range(0, positions.size, total.size):
+        run = positions[start : start + total.size]
+        for i in range(run.size):
+            total[i] = first
+        for k in range(slopes.size):
+            low, high, slope = knots[k], knots[k + 1], slopes[k]
+            for i in range(run.size):
+                total[i] += slope * (min(max(run[i], low), high) - low)
+        for i in range(run.size):
+            run[i] = total[i] if run[i] == run[i] else np.nan
 
 
 def fit_trend(mean: Floats, log_var: Floats) -> Trend | None:
@@ -51,7 +75,7 @@ def fit_trend(mean: Floats, log_var: Floats) -> Trend | None:
 
     position = np.log(np.maximum(mean, low) - origin)
     within = position <= knots[-1] + 1e-3
-    place = np.interp(position[within], knots, np.arange(knots.size))
+    place = Trend(origin, knots, np.arange(float(knots.size))).at_positions(position[within])
     heights = _fit_heights(place, log_var[within], knots.size)
     slope = np.clip((heights[-1] - heights[-2]) / (knots[-1] - knots[-2]), 0, 2)
     return Trend(
@@ -84,6 +108,10 @@ def clip_outliers(residuals: Floats) -> Floats:
     """Pull in log variances so extreme that one broken gene would sway all the others."""
     if residuals.size < MIN_VALUES:
         return residuals
-    lower, median, upper = np.percentile(residuals, [25, 50, 75])
-    reach = _OUTLIER_SDS * max((upper - lower) / 1.349, 0.5)
-    return np.clip(residuals, median - reach, median + reach)
+    clipped = residuals
+    # Each round loosens the outliers' hold on the centre and the spread.
+    for _ in range(3):
+        centre = clipped.mean()
+        reach = _OUTLIER_SDS * max(np.sqrt(np.pi / 2) * np.abs(clipped - centre).mean(), 0.5)
+        clipped = np.clip(residuals, centre - reach, centre + reach)
+    return clipped

@@ -9,9 +9,20 @@ from numba.extending import intrinsic
 
 from pkf.core._jit import inlined
 
-_EXP_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_LN2_HIGH = 0.693145751953125
-_LN2_LOW = 1.4286068203094173e-06
+# The Chebyshev fit of exp(r) for |r| <= ln(2) / 2, good to 3e-16.
+_EXP = (
+    2.7626357241447223e-07,
+    2.764018079620985e-06,
+    2.4801504346997686e-05,
+    0.00019841170270440067,
+    0.0013888888932488599,
+    0.008333333385667782,
+    0.04166666666657314,
+    0.16666666666554406,
+    0.5000000000000006,
+    1.0000000000000067,
+    1.0,
+)
 _ROUNDER = 1.5 * 2.0**52
 
 # A least-squares rational fit of J2(x) / J1(x) on [0, inf), good to 3e-15; see _tail_integrals.
@@ -44,7 +55,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # In standard deviations: the widest interval that still matters, and the furthest bound whose
 # polynomials cannot overflow.
 _WIDEST = 80.0
-_FURTHEST = 1e24
+_FURTHEST = 1e12
 # Below this, the tail integrals cancel and the series takes over. Both are good to 1e-10 here.
 _NARROW = 0.2
 
@@ -63,10 +74,14 @@ def _power_of_two(_context: Any, _rounded: Any) -> Any:
 
 @inlined
 def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
+    """Horner's rule on the even and the odd powers apart, which halves the wait on each."""
+    square = x * x
+    one, other = coefficients[0], coefficients[1]
+    for i in range(2, len(coefficients) - 1, 2):
+        one, other = one * square + coefficients[i], other * square + coefficients[i + 1]
+    if len(coefficients) % 2:
+        return (one * square + coefficients[-1]) + other * x
+    return one * x + other
 
 
 @inlined
@@ -74,22 +89,22 @@ def decay(x: float) -> float:
     """exp(-x) for x >= 0, and exactly 0 past 100."""
     rounded = _ROUNDER - x * (1 / math.log(2))
     k = rounded - _ROUNDER
-    value = _polynomial(-x - k * _LN2_HIGH - k * _LN2_LOW, _EXP_TAYLOR) * _power_of_two(rounded)
+    value = _polynomial(-x - k * math.log(2), _EXP) * _power_of_two(rounded)
     return value if x < 100 else 0.0
 
 
 @inlined
-def _tail_integrals(x: float) -> tuple[float, float, float]:
-    """J0, J1 and J2, where Jk is the integral of u**k exp(-x u - u**2 / 2) over u > 0.
+def _tail_integrals(x: float) -> tuple[float, float, float, float]:
+    """The numerators of J0, J1 and J2, and their common denominator.
 
+    Jk is the integral of u**k exp(-x u - u**2 / 2) over u > 0.
     J0 is the Mills ratio. Running its continued fraction down from J2 / J1 only ever adds, so
     nothing cancels however large x is.
     """
     j2 = _polynomial(x, _TAIL_NUMERATOR)
     j1 = _polynomial(x, _TAIL_DENOMINATOR)
     j0 = x * j1 + j2
-    scale = 1 / (x * j0 + j1)
-    return j0 * scale, j1 * scale, j2 * scale
+    return j0, j1, j2, x * j0 + j1
 
 
 @inlined
@@ -112,25 +127,26 @@ def truncated_moments(centre: float, var: float, one: float, other: float) -> tu
     near = low if upwards else high
     sd = np.sqrt(var)
     step = sd if upwards else -sd
-    per_step = 1 / step
+    per_step = step * (1 / var)
     alpha = min(max((near - centre) * per_step, -_WIDEST / 2), _FURTHEST)
     width = min((high - low) * abs(per_step), _WIDEST)
     beta = alpha + width
     inside = alpha < 0
 
-    a0, a1, a2 = _tail_integrals(abs(alpha))
-    b0, b1, b2 = _tail_integrals(beta)
+    a0, a1, a2, a_scale = _tail_integrals(abs(alpha))
+    b0, b1, b2, b_scale = _tail_integrals(beta)
     # Densities at the bounds, and moments, are relative to the interval's highest point: the
-    # centre if it lies inside, and else the near bound.
-    at_alpha = decay(0.5 * alpha * alpha)
-    at_beta = decay(0.5 * (beta * beta if inside else width * (alpha + beta)))
-    mass = (_ROOT_TWO_PI - at_alpha * a0 if inside else a0) - at_beta * b0
-    first = at_alpha - at_beta if inside else a1 - at_beta * (b1 + width * b0)
-    second = (
-        mass + alpha * at_alpha - beta * at_beta
-        if inside
-        else a2 - at_beta * (b2 + width * (2 * b1 + width * b0))
-    )
+    # centre if it lies inside, and else the near bound. Both denominators are multiplied through.
+    at_alpha = b_scale * decay(0.5 * alpha * alpha)
+    at_beta = a_scale * decay(0.5 * (beta * beta if inside else width * (alpha + beta)))
+    if inside:
+        mass = _ROOT_TWO_PI * a_scale * b_scale - at_alpha * a0 - at_beta * b0
+        first = at_alpha * a_scale - at_beta * b_scale
+        second = mass + alpha * (at_alpha * a_scale) - beta * (at_beta * b_scale)
+    else:
+        mass = b_scale * a0 - at_beta * b0
+        first = b_scale * a1 - at_beta * (b1 + width * b0)
+        second = b_scale * a2 - at_beta * (b2 + width * (2 * b1 + width * b0))
     per_mass = 1 / mass
     shift = first * per_mass
     spread = second * per_mass - shift * shift

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from pkf.core._types import Bools, Floats, Ints
-from pkf.core._variance import Noise, row_sums
+from pkf.core._arrays import row_sums
+from pkf.core._moderate import Noise
 
 
 class Estimates(NamedTuple):

@@ -83,49 +83,51 @@ class Model(Protocol):
 
 
 class Layout(NamedTuple):
-    """A block's windows, with each one's place in the block and in the flat run."""
+    """A block's windows, series after series."""
 
     windows: Windows
-    series: Ints
-    """The row of the block that the window belongs to."""
-    flat_a: Ints
-    """Where in the run anchor a is."""
-    flat_b: Ints
+    edges: Ints
+    """Series i has the windows from `edges[i]` up to `edges[i + 1]`."""
+
+    @property
+    def series(self) -> Ints:
+        """The row of the block that each window belongs to."""
+        return np.repeat(np.arange(self.edges.size - 1), np.diff(self.edges))
 
 
 def lay_out(present: Bools, times: Floats) -> Layout:
-    """Make a window for each present point of a (series, time) block, series after series.
+    """Make a window for each present point of a (series, time) block.
 
     A series must have no present points or at least three.
     """
-    index = np.empty((6, np.count_nonzero(present)), np.uint32)
-    _fill_layout(np.ascontiguousarray(present), index)
-    series, point, a, b, flat_a, flat_b = index
-    return Layout(Windows(times, point, a, b), series, flat_a, flat_b)
+    count = np.count_nonzero(present)
+    point, a, b = np.empty((3, count + 1), np.uint32)
+    edges = np.empty(len(present) + 1, np.int64)
+    _find_points(np.ascontiguousarray(present), point, edges)
+    point, a, b = point[:count], a[:count], b[:count]
+    gather_anchors(point, edges, a, b)
+    return Layout(Windows(times, point, a, b), edges)
 
 
 @kernel
-def _fill_layout(present: Bools, index: Ints) -> None:
-    end = 0
+def _find_points(present: Bools, point: Ints, edges: Ints) -> None:
+    count = edges[0] = 0
     for series in range(present.shape[0]):
-        start = end
-        for point in range(present.shape[1]):
-            if present[series, point]:
-                index[0, end] = series
-                index[1, end] = point
-                end += 1
-        for i in range(start, end):
-            a = i + 1 if i == start else i - 2 if i == end - 1 else i - 1
-            b = i + 2 if i == start else i - 1 if i == end - 1 else i + 1
-            index[2, i] = index[1, a]
-            index[3, i] = index[1, b]
-            index[4, i] = a
-            index[5, i] = b
+        for time in range(present.shape[1]):
+            # An absent point is overwritten by the next, which spares an unpredictable branch.
+            point[np.uint64(count)] = time
+            count += present[series, time]
+        edges[series + 1] = count
 
 
 @kernel
-def gather_anchors(path: Floats, flat_a: Ints, flat_b: Ints, x_a: Floats, x_b: Floats) -> None:
-    """Copy the path's value at each window's anchors into `x_a` and `x_b`."""
-    for i in range(path.size):
-        x_a[i] = path[flat_a[i]]
-        x_b[i] = path[flat_b[i]]
+def gather_anchors(values: np.ndarray, edges: Ints, at_a: np.ndarray, at_b: np.ndarray) -> None:
+    """Copy the value at each window's anchors: its neighbours, but for a series' two ends."""
+    for i in range(values.size - 1):
+        at_a[i + 1] = values[i]
+        at_b[i] = values[i + 1]
+    for series in range(edges.size - 1):
+        first, last = edges[series], edges[series + 1] - 1
+        if last > first:
+            at_a[first], at_b[first] = values[first + 1], values[first + 2]
+            at_a[last], at_b[last] = values[last - 2], values[last - 1]

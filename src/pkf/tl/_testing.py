@@ -12,7 +12,8 @@ from pkf.core._moments import Course
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Bools, Ints
 from pkf.core._uncertainty import Estimates, estimates
-from pkf.core._variance import Noise, estimate_noise
+from pkf.core._moderate import Noise
+from pkf.core._variance import estimate_noise
 from pkf.core._windows import MIN_POINTS
 
 Output = TypeVar("Output")

@@ -8,7 +8,7 @@ from pkf.core._smoother import _kalman
 from pkf.core._smoother._shapes import A01, SWITCHING, choose_shapes, step_tables
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Floats, Ints
-from pkf.core._variance import row_sums
+from pkf.core._arrays import row_sums
 
 # Amplitudes, as variances in units of the noise. Each series tries those near its own.
 _LADDER = 0.02 * 3.2 ** np.arange(28)

@@ -1,0 +1,25 @@
+"""Small array helpers."""
+
+import numpy as np
+
+from pkf.core._jit import kernel
+from pkf.core._types import Floats, Ints
+
+_GENES_PER_TILE = 512
+
+
+def row_sums(*factors: np.ndarray) -> Floats:
+    """Sum the product of (rows, columns) arrays along each row, without a temporary."""
+    return np.einsum(",".join(["ij"] * len(factors)) + "->i", *factors)
+
+
+@kernel
+def spread_columns(table: Floats, columns: Ints, start: int, stop: int, out: Floats) -> None:
+    """`out[i, g] = table[g, columns[i]]` for the genes from start to stop; NaN for a column of -1."""
+    for first in range(start, stop, _GENES_PER_TILE):
+        width = min(_GENES_PER_TILE, stop - first)
+        for i in range(columns.size):
+            column, known = np.uint64(max(columns[i], 0)), columns[i] >= 0
+            for j in range(width):
+                gene = np.uint64(first + j)
+                out[i, gene] = table[gene, column] if known else np.nan

@@ -1,0 +1,155 @@
+"""Empirical Bayes for one condition's variances: first each gene's level, then each point's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pkf.core import _pooling
+from pkf.core._moments import Moments
+from pkf.core._shrinkage import (
+    MAX_DF,
+    Prior,
+    df_for_log_variance,
+    fit_prior,
+    log_bias,
+    log_moments,
+    squeeze,
+)
+from pkf.core._trend import MIN_VALUES, fit_trend
+from pkf.core._types import Bools, Floats, Ints
+
+# Fewer genes than this say too little about a gene that has no replicates of its own.
+_MIN_GENES_TO_LEND = 10
+
+
+class Noise(NamedTuple):
+    """The noise of single replicates in one condition."""
+
+    var: Floats
+    """(genes, points): the moderated variance. 0 in a constant series; NaN at a missing point."""
+    shape: Floats
+    """(genes, points): what a point's mean leads one to expect, relative to `level`."""
+    df: Floats
+    """(genes, points): the degrees of freedom of the point's own replicates."""
+    level: Floats
+    """(genes,): the moderated pooled variance."""
+    level_df: Floats
+    """(genes,): its degrees of freedom, the prior's included."""
+    unreplicated: Bools
+    """(genes,): whether `level` had to come from other conditions, or from the series itself."""
+    point_prior_df: float
+    """How many degrees of freedom `level * shape` counts for at a point."""
+
+    def take(self, genes: Ints) -> "Noise":
+        """Some of the genes."""
+        return self._replace(**{name: getattr(self, name)[genes] for name in self._fields[:-1]})
+
+
+class _Series(NamedTuple):
+    """One condition's variances, with 0 where there is none, and the totals of `summarise`."""
+
+    var: Floats
+    df: Floats
+    centre: Floats
+    signal: Floats
+    pooled: Floats
+    pooled_df: Floats
+
+
+def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: bool) -> Noise:
+    """The level of a gene with neither replicates nor other genes to go by is left at 0."""
+    df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
+    var, totals = np.empty(df.shape), np.empty((4, len(df)))
+    _pooling.summarise(*moments, points.start, df, var, totals)
+    series = _Series(var, df, *totals)
+    measured = series.pooled > 0
+    constant = (series.signal < 0) & ~measured
+    prior = fit_prior(series.pooled[measured], series.pooled_df[measured], series.centre[measured])
+    lends = prior is not None and np.count_nonzero(measured) >= _MIN_GENES_TO_LEND
+    unreplicated = ~(measured | constant | lends)
+
+    shape, typical = _expectation(series, moments.mean, points, prior)
+    scratch = np.empty_like(var)
+    level, level_df = _gene_level(series, shape, typical, prior, scratch)
+    if point_effects and np.count_nonzero(measured) >= MIN_VALUES:
+        shape *= _point_effects(var[measured] / (shape * level[:, None])[measured], df[measured])
+        level, level_df = _gene_level(series, shape, typical, prior, scratch)
+    level[constant | unreplicated] = 0
+
+    prior_df, scale = _point_prior(series, np.log(scratch, out=scratch), level)
+    _pooling.squeeze_points(
+        moments.n, points.start, var, df, shape, level, prior_df, scale, scratch
+    )
+    return Noise(scratch, shape, df, level, level_df, unreplicated, prior_df)
+
+
+def _expectation(
+    series: _Series, mean: Floats, points: slice, prior: Prior | None
+) -> tuple[Floats, Floats]:
+    """`Noise.shape`, and the level that each gene's mean leads one to expect."""
+    shape, log_scale = np.empty_like(series.var), 0.0 if prior is None else prior.log_scale
+    if prior is not None and (trend := prior.trend) is not None:
+        at_centre, floor = trend(series.centre), np.exp(trend.knots[0])
+        _pooling.likely_means(
+            mean, points.start, series.centre, series.signal, trend.origin, floor, shape
+        )
+        trend.at_positions(np.log(shape, out=shape))
+        shape -= at_centre[:, None]
+        return np.exp(shape, out=shape), np.exp(at_centre + log_scale)
+    shape[:] = 1
+    varies = series.var > 0
+    # Too few genes for a common trend, but a long series shows one of its own.
+    for gene in np.flatnonzero(np.count_nonzero(varies, axis=1) >= MIN_VALUES):
+        used, own = varies[gene], mean[gene, points]
+        bias, _, kind = log_moments(series.df[gene, used])
+        if own_trend := fit_trend(own[used], np.log(series.var[gene, used]) - bias[kind]):
+            heights = own_trend(np.where(np.isnan(own), series.centre[gene], own))
+            shape[gene] = np.exp(heights - heights[used].mean())
+    return shape, np.full(len(shape), np.exp(log_scale))
+
+
+def _gene_level(
+    series: _Series, shape: Floats, typical: Floats, prior: Prior | None, ratio: Floats
+) -> tuple[Floats, Floats]:
+    """Also fills `ratio` with the variances relative to `shape`."""
+    df, pooled = series.pooled_df, np.empty(len(shape))
+    _pooling.relative_variances(series.var, series.df, shape, ratio, pooled)
+    pooled /= np.where(df > 0, df, 1)
+    if prior is None:
+        return pooled, df.copy()
+    # As in limma: the prior cannot know more than all the genes together do.
+    level_df = np.minimum(df + prior.df, df[series.pooled > 0].sum())
+    return squeeze(pooled, df, typical, prior.df), level_df
+
+
+def _point_effects(ratio: Floats, df: Floats) -> Floats:
+    """How much noisier than expected each point is, over all genes."""
+    total_df = df.sum(axis=0)
+    known = total_df > 0
+    raw = (ratio * df).sum(axis=0)[known] / total_df[known]
+    raw /= np.average(raw, weights=total_df[known])
+    sampling_var = 2 / total_df[known]
+    true_var = max(float(np.mean((raw - 1) ** 2 - sampling_var)), 0.0)
+    shrunk = 1 + (raw - 1) * true_var / (true_var + sampling_var)
+    effects = np.ones(total_df.size)
+    effects[known] = shrunk / np.median(shrunk)
+    # A few replicates can agree by luck in every gene at once, so a quiet point counts half.
+    return np.maximum(effects, np.sqrt(effects))
+
+
+def _point_prior(series: _Series, log_ratio: Floats, level: Floats) -> tuple[float, float]:
+    """Prior degrees of freedom of a point's variance, and its scale relative to the expected one.
+
+    The spread is taken within genes, where any error in a gene's level cancels.
+    """
+    totals = np.empty((4, level.size))
+    _pooling.spread_within(series.var, log_ratio, *log_moments(series.df), totals)
+    used = totals[0] > 0
+    count, mean, squares, by_sampling = (row[used] for row in totals)
+    if (within_df := (count - 1).sum()) == 0:
+        return MAX_DF, 1.0
+    # A gene's say is capped, so that one with wild variances does not set the prior for all.
+    squares = np.minimum(squares, 25 * count + 5 * by_sampling)
+    prior_df = df_for_log_variance(float((squares - by_sampling).sum() / within_df))
+    typical = np.average(np.clip(mean - np.log(level[used]), -5, 5), weights=count)
+    return prior_df, min(float(np.exp(typical + log_bias(prior_df))), 1.0)
