@@ -28,7 +28,7 @@ def adaptive_kf(
         The process variance added at each step.
     transition
         `transition(x, t_from, t_to)` moves a state one step. By default it is birth-death, at the
-        net rate of the estimates at the two previous points.
+        net rate of the data at the two previous points.
 
     Examples
     --------
@@ -43,9 +43,7 @@ def _solve(problem: Problem) -> tuple[Floats, Floats]:
     mean, var = problem.z.copy(), problem.noise.copy()
     for t in range(1, mean.size):
         nudge = 1e-6 * (abs(mean[t - 1]) + var[t - 1] ** 0.5)
-        below, predicted, above = (
-            problem.step(mean[t - 1] + d, t, mean) for d in (-nudge, 0, nudge)
-        )
+        below, predicted, above = (problem.step(mean[t - 1] + d, t) for d in (-nudge, 0, nudge))
         spread = ((above - below) / (2 * nudge)) ** 2 * var[t - 1] + problem.Q
         gain = spread / (spread + problem.noise[t])
         mean[t] = predicted + gain * (problem.z[t] - predicted)

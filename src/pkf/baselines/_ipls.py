@@ -43,10 +43,12 @@ def ipls(
     return solve_each(solve, values, time, Q, transition)
 
 
-def _linearise(problem: Problem, to: int, mean: Floats, var: Floats) -> tuple[float, float, float]:
+def _linearise(
+    problem: Problem, to: int, mean: Floats, var: Floats, rates_from: Floats | None
+) -> tuple[float, float, float]:
     """Regress the step on sigma points: its slope, intercept and residual variance."""
     offsets = _SIGMA_POINTS * np.sqrt(var[to - 1])
-    moved = np.array([problem.step(mean[to - 1] + offset, to, mean) for offset in offsets])
+    moved = np.array([problem.step(mean[to - 1] + offset, to, rates_from) for offset in offsets])
     centre = _SIGMA_WEIGHTS @ moved
     slope = _SIGMA_WEIGHTS @ (offsets * (moved - centre)) / var[to - 1]
     residual = _SIGMA_WEIGHTS @ (moved - centre - slope * offsets) ** 2
@@ -57,7 +59,9 @@ def _smoothing_pass(problem: Problem, about: tuple[Floats, Floats] | None) -> tu
     mean, var = problem.z.copy(), problem.noise.copy()
     slope, predicted, added, spread = np.empty((4, mean.size))
     for t in range(1, mean.size):
-        slope[t], intercept, residual = _linearise(problem, t, *(about or (mean, var)))
+        slope[t], intercept, residual = _linearise(
+            problem, t, *(about or (mean, var)), about[0] if about else None
+        )
         predicted[t], added[t] = slope[t] * mean[t - 1] + intercept, residual + problem.Q
         spread[t] = slope[t] ** 2 * var[t - 1] + added[t]
         gain = spread[t] / (spread[t] + problem.noise[t])

@@ -42,18 +42,18 @@ class Problem(NamedTuple):
     Q: float
     transition: Transition | None
 
-    def step(self, x: float, to: int, path: Floats) -> float:
+    def step(self, x: float, to: int, path: Floats | None = None) -> float:
         """Move the state `x` from point `to - 1` to point `to`.
 
-        Birth-death grows it at the rate that `path` had over the two points before `to`, as the
-        PKF does for a last point. It stands still where there is no such rate yet.
+        Birth-death grows it at the rate that the data, or else `path`, had over the two points
+        before `to`, as the PKF does for a last point. It stands still until there is such a rate.
         """
         if self.transition is not None:
             return float(self.transition(x, self.times[to - 1], self.times[to]))
         if to < 2:
             return x
         gaps = (self.times[to] - self.times[to - 1]) / (self.times[to - 1] - self.times[to - 2])
-        earlier, later = path[to - 2], path[to - 1]
+        earlier, later = (self.z if path is None else path)[to - 2 : to]
         if earlier > 0 and later > 0:
             return float(x * np.exp(min(gaps * np.log(later / earlier), MAX_FOLDINGS)))
         return float(x + gaps * (later - earlier))

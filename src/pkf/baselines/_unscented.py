@@ -74,7 +74,7 @@ def _forward(kalman: Any, problem: Problem) -> tuple[Any, Floats, Floats]:
     points = kalman.JulierSigmaPoints(1, kappa=2)
 
     def step(x: Floats, to: int) -> Floats:
-        return np.array([problem.step(x[0], to, mean)])
+        return np.array([problem.step(x[0], to)])
 
     ukf = kalman.UnscentedKalmanFilter(1, 1, None, hx=lambda x: x, fx=step, points=points)
     ukf.x, ukf.P, ukf.Q = mean[:1].copy(), var[:1, None].copy(), np.array([[problem.Q]])

@@ -19,8 +19,7 @@ def differences(data: Estimates, one: Ints, other: Ints) -> Estimates:
         weight=w_one * w_other / np.where(both, w_one + w_other, 1),
         spread=(data.spread[:, one] + data.spread[:, other]) * both,
         loadings=loadings,
-        # The sum of two variances is about twice as well known as either.
-        point_df=data.point_df[:, one] + data.point_df[:, other],
+        point_df=np.minimum(data.point_df[:, one], data.point_df[:, other]),
         reliance=(data.reliance[:, one] + data.reliance[:, other]) / 2,
     )
 

@@ -20,6 +20,8 @@ from pkf.core._types import Bools, Floats, Ints
 
 # Fewer genes than this say too little about a gene that has no replicates of its own.
 _MIN_GENES_TO_LEND = 10
+# The prior that the trend holds within genes, worth as much as a sum of squares of this size.
+_FAITH_IN_TREND = 1.0
 
 
 class Noise(NamedTuple):
@@ -56,6 +58,18 @@ class _Series(NamedTuple):
     pooled_df: Floats
 
 
+class _Within(NamedTuple):
+    """The totals of `regress_within`."""
+
+    count_used: Floats
+    mean_x: Floats
+    mean_y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
+    by_sampling: Floats
+
+
 def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: bool) -> Noise:
     """The level of a gene with neither replicates nor other genes to go by is left at 0."""
     df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
@@ -68,25 +82,32 @@ def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: 
     lends = prior is not None and np.count_nonzero(measured) >= _MIN_GENES_TO_LEND
     unreplicated = ~(measured | constant | lends)
 
-    shape, typical = _expectation(series, moments.mean, points, prior)
-    scratch = np.empty_like(var)
-    level, level_df = _gene_level(series, shape, typical, prior, scratch)
+    log_shape, typical = _expectation(series, moments.mean, points, prior)
+    log_var = np.maximum(var, np.finfo(np.float64).tiny)
+    np.log(log_var, out=log_var)
+    within = _regress(series, log_var, log_shape)
+    trust = _trust_in_trend(within)
+    log_shape *= trust
+    shape = np.exp(log_shape, out=log_shape)
+    level, level_df = _gene_level(series, shape, typical, prior)
     if point_effects and np.count_nonzero(measured) >= MIN_VALUES:
         shape *= _point_effects(var[measured] / (shape * level[:, None])[measured], df[measured])
-        level, level_df = _gene_level(series, shape, typical, prior, scratch)
+        level, level_df = _gene_level(series, shape, typical, prior)
+        within, trust = _regress(series, log_var, np.log(shape)), 1.0
     level[constant | unreplicated] = 0
 
-    prior_df, scale = _point_prior(series, np.log(scratch, out=scratch), level)
+    prior_df, scale = _point_prior(within, trust, level)
+    moderated = log_var
     _pooling.squeeze_points(
-        moments.n, points.start, var, df, shape, level, prior_df, scale, scratch
+        moments.n, points.start, var, df, shape, level, prior_df, scale, moderated
     )
-    return Noise(scratch, shape, df, level, level_df, unreplicated, prior_df)
+    return Noise(moderated, shape, df, level, level_df, unreplicated, prior_df)
 
 
 def _expectation(
     series: _Series, mean: Floats, points: slice, prior: Prior | None
 ) -> tuple[Floats, Floats]:
-    """`Noise.shape`, and the level that each gene's mean leads one to expect."""
+    """The log of the shape that the trend gives, and the level that each gene's mean leads one to expect."""
     shape, log_scale = np.empty_like(series.var), 0.0 if prior is None else prior.log_scale
     if prior is not None and (trend := prior.trend) is not None:
         at_centre, floor = trend(series.centre), np.exp(trend.knots[0])
@@ -95,8 +116,8 @@ def _expectation(
         )
         trend.at_positions(np.log(shape, out=shape))
         shape -= at_centre[:, None]
-        return np.exp(shape, out=shape), np.exp(at_centre + log_scale)
-    shape[:] = 1
+        return shape, np.exp(at_centre + log_scale)
+    shape[:] = 0
     varies = series.var > 0
     # Too few genes for a common trend, but a long series shows one of its own.
     for gene in np.flatnonzero(np.count_nonzero(varies, axis=1) >= MIN_VALUES):
@@ -104,16 +125,32 @@ def _expectation(
         bias, _, kind = log_moments(series.df[gene, used])
         if own_trend := fit_trend(own[used], np.log(series.var[gene, used]) - bias[kind]):
             heights = own_trend(np.where(np.isnan(own), series.centre[gene], own))
-            shape[gene] = np.exp(heights - heights[used].mean())
+            shape[gene] = heights - heights[used].mean()
     return shape, np.full(len(shape), np.exp(log_scale))
 
 
+def _regress(series: _Series, log_var: Floats, log_shape: Floats) -> _Within:
+    totals = np.empty((len(_Within._fields), len(log_var)))
+    _pooling.regress_within(
+        series.var, series.df, series.pooled, log_var, log_shape, *log_moments(series.df), totals
+    )
+    return _Within(*totals)
+
+
+def _trust_in_trend(within: _Within) -> float:
+    """How far variances within genes follow the trend that was seen between them, from 0 to 1.
+
+    For counts they do. For centred values or log ratios, whose means say little, they do not.
+    """
+    slope = (within.xy.sum() + _FAITH_IN_TREND) / (within.xx.sum() + _FAITH_IN_TREND)
+    return float(np.clip(slope, 0, 1))
+
+
 def _gene_level(
-    series: _Series, shape: Floats, typical: Floats, prior: Prior | None, ratio: Floats
+    series: _Series, shape: Floats, typical: Floats, prior: Prior | None
 ) -> tuple[Floats, Floats]:
-    """Also fills `ratio` with the variances relative to `shape`."""
     df, pooled = series.pooled_df, np.empty(len(shape))
-    _pooling.relative_variances(series.var, series.df, shape, ratio, pooled)
+    _pooling.pool_relative(series.var, series.df, shape, pooled)
     pooled /= np.where(df > 0, df, 1)
     if prior is None:
         return pooled, df.copy()
@@ -137,15 +174,14 @@ def _point_effects(ratio: Floats, df: Floats) -> Floats:
     return np.maximum(effects, np.sqrt(effects))
 
 
-def _point_prior(series: _Series, log_ratio: Floats, level: Floats) -> tuple[float, float]:
+def _point_prior(within: _Within, trust: float, level: Floats) -> tuple[float, float]:
     """Prior degrees of freedom of a point's variance, and its scale relative to the expected one.
 
     The spread is taken within genes, where any error in a gene's level cancels.
     """
-    totals = np.empty((4, level.size))
-    _pooling.spread_within(series.var, log_ratio, *log_moments(series.df), totals)
-    used = totals[0] > 0
-    count, mean, squares, by_sampling = (row[used] for row in totals)
+    used = within.count_used > 0
+    count, mean_x, mean_y, xx, xy, yy, by_sampling = (row[used] for row in within)
+    mean, squares = mean_y - trust * mean_x, yy - 2 * trust * xy + trust**2 * xx
     if (within_df := (count - 1).sum()) == 0:
         return MAX_DF, 1.0
     # A gene's say is capped, so that one with wild variances does not set the prior for all.

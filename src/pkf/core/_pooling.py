@@ -7,6 +7,11 @@ from pkf.core._types import Floats, Ints
 
 # A standard deviation this small a share of the mean is rounding error, not noise.
 ROUNDING = 1e-14
+# Two equal counts differ slightly once normalised, and the log of their variance is then far out.
+# So the variance of a pair counts as at least this share of the expected one.
+_LOG_FLOOR = float(np.log(0.01))
+# The mean and variance of max(log(chi-squared with 1 df), _LOG_FLOOR).
+_FLOORED_BIAS, _FLOORED_VAR = -1.110875, 3.207450
 
 
 @kernel
@@ -63,41 +68,49 @@ def likely_means(
 
 
 @kernel
-def relative_variances(
-    var: Floats, df: Floats, shape: Floats, ratio: Floats, pooled: Floats
-) -> None:
-    """`ratio` is var / shape, or 1 where var is 0; `pooled` is its df-weighted sum."""
+def pool_relative(var: Floats, df: Floats, shape: Floats, pooled: Floats) -> None:
+    """Each gene's df-weighted sum of var / shape."""
     for gene in range(len(var)):
         total = 0.0
         for p in range(var.shape[1]):
-            relative = var[gene, p] / shape[gene, p]
-            ratio[gene, p] = relative if relative > 0 else 1.0
-            total += df[gene, p] * relative
+            total += df[gene, p] * var[gene, p] / shape[gene, p]
         pooled[gene] = total
 
 
 @kernel
-def spread_within(
-    var: Floats, log_ratio: Floats, bias: Floats, sampling_var: Floats, kind: Ints, totals: Floats
+def regress_within(
+    var: Floats,
+    df: Floats,
+    pooled: Floats,
+    log_var: Floats,
+    log_shape: Floats,
+    bias: Floats,
+    sampling_var: Floats,
+    kind: Ints,
+    totals: Floats,
 ) -> None:
-    """Over each gene's points with a variance, less their `bias`.
+    """Total x = `log_shape` and y = `log_var` less its bias, over a gene's points with a variance.
 
-    The rows of `totals` become: the count, mean and sum of squared deviations of `log_ratio`, and
-    the sum of squares that sampling alone would give. `kind` indexes `bias` and `sampling_var`.
+    The rows of `totals` become: the count; the means of x and y; their centred sums xx, xy and
+    yy; and the yy that sampling alone would give. `kind` indexes `bias` and `sampling_var`.
     """
     for gene in range(len(var)):
-        count = total = squares = by_sampling = 0.0
+        count = sum_x = sum_y = xx = xy = yy = by_sampling = 0.0
+        floor = np.log(pooled[gene] + 1e-300) + _LOG_FLOOR
         for p in range(var.shape[1]):
             used, which = np.float64(var[gene, p] > 0), np.uint64(kind[gene, p])
-            value = used * (log_ratio[gene, p] - bias[which])
-            count, total, squares = count + used, total + value, squares + value * value
-            by_sampling += used * sampling_var[which]
+            x, y, pair = log_shape[gene, p], log_var[gene, p], df[gene, p] <= 1
+            y = max(y, floor + min(x, 0.0)) - _FLOORED_BIAS if pair else y - bias[which]
+            x, y = used * x, used * y
+            count, sum_x, sum_y = count + used, sum_x + x, sum_y + y
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+            by_sampling += used * (_FLOORED_VAR if pair else sampling_var[which])
         share = 1 / max(count, 1.0)
-        totals[0, gene], totals[1, gene] = count, total * share
-        totals[2, gene], totals[3, gene] = (
-            squares - total * total * share,
-            by_sampling * (1 - share),
-        )
+        totals[0, gene], totals[1, gene], totals[2, gene] = count, sum_x * share, sum_y * share
+        totals[3, gene] = xx - sum_x * sum_x * share
+        totals[4, gene] = xy - sum_x * sum_y * share
+        totals[5, gene] = yy - sum_y * sum_y * share
+        totals[6, gene] = by_sampling * (1 - share)
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pkf.core._jit import inlined, kernel
 from pkf.core._types import Floats
 
@@ -20,7 +22,7 @@ def weights(A: float, B: float, C: float) -> tuple[float, float, float]:
     # In units of C, so that no scale of data can overflow the products.
     per_C = 1 / C
     # Where the model fits exactly, A and B halve in every iteration and would end as 0 / 0.
-    a, b = max(A * per_C, 1e-140), max(B * per_C, 1e-140)
+    a, b = np.maximum(A * per_C, 1e-140), np.maximum(B * per_C, 1e-140)
     share = 1 / (a * b + b + a)
     return a * b * share, a * share, b * share
 

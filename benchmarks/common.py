@@ -1,0 +1,93 @@
+"""Data, timing and printing for the benchmarks."""
+
+import logging
+import os
+import platform
+import sys
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import pkf
+
+PAPER_GENES = 32_337
+CLOCK_GENES = "Arntl Ciart Cry1 Dbp Hlf Nfil3 Nr1d1 Nr1d2 Per2 Per3 Rorc Tef".split()
+
+
+def main(sections):
+    """Run the sections named on the command line, or else all."""
+    logging.getLogger("pkf").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", UserWarning)
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No section {unknown}. Choose from: {' '.join(by_name)}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scanpy"))
+    print(f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}")
+    for name in sys.argv[1:] or by_name:
+        print(f"\n## {name}\n", flush=True)
+        try:
+            by_name[name]()
+        except NoRealDataError:
+            print("Skipped: set PKF_DATA to the folder of real data (see docs/contributing.md).")
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((x.split(": ")[1] for x in lines if x.startswith("model name")), platform.machine())
+
+
+def show(header, rows):
+    """Print a Markdown table."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(f"{x:.3g}" if isinstance(x, float) else str(x) for x in row) + " |")
+    print(flush=True)
+
+
+class NoRealDataError(Exception):
+    pass
+
+
+def real_path(name):
+    if "PKF_DATA" not in os.environ:
+        raise NoRealDataError
+    return Path(os.environ["PKF_DATA"]) / name
+
+
+def real_table(name):
+    return pkf.io.read_table(real_path(name) / "matrix.tsv.gz", real_path(name) / "samples.tsv")
+
+
+def real_counts(name):
+    """Genes with a mean count of 10 or more, as log2 of normalised counts."""
+    adata = real_table(name)
+    return pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
+
+
+def first_replicates(adata, count):
+    return adata[adata.obs["replicate"].cat.codes < count].copy()
+
+
+def course(values, time, **columns):
+    obs = pd.DataFrame({"time": time, **columns})
+    return AnnData(values, obs=obs.set_axis(obs.index.astype(str)))
+
+
+def population_truth(adata):
+    return adata.obs.groupby("time")["truth"].first().to_numpy()
+
+
+def side_by_side(*calls, rounds=15):
+    """Median seconds of each call. They take turns, so that a slow spell hits all alike."""
+    seconds = np.empty((rounds + 1, len(calls)))
+    for row in seconds:
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            row[i] = time.perf_counter() - start
+    return np.median(seconds[1:], axis=0)

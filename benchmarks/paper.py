@@ -1,0 +1,133 @@
+"""The paper's table and figures: python benchmarks/paper.py [table] [figures]"""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot as plt
+
+import pkf
+from common import course, main, population_truth, show
+from pkf.baselines import adaptive_kf, ipls, unscented_kf, unscented_rts
+
+DRAWS = 200
+# Each baseline's best Q is chosen on draws of its own.
+TUNING_SEEDS = range(1000, 1020)
+Q_GRID = 10.0 ** np.arange(-2, 5)
+TIMES = np.arange(41) / 2
+FIGURES = Path(__file__).parent.parent / "docs" / "figures"
+AS_PAPER = {"variance": "sample", "q_init": "variance"}
+BASELINES = {
+    "adaptive KF": adaptive_kf,
+    "unscented KF": unscented_kf,
+    "unscented RTS": unscented_rts,
+    "IPLS, 1 iteration": partial(ipls, n_iter=1),
+    "IPLS, 10 iterations": partial(ipls, n_iter=10),
+}
+PRINTED = {
+    "adaptive KF": (125.56, 71.09),
+    "unscented KF": (50.13, 19.28),
+    "unscented RTS": (200.85, 131.56),
+    "IPLS, 1 iteration": (200.38, 121.17),
+    "IPLS, 10 iterations": (132.3, 11.38),
+}
+TRUTH = population_truth(pkf.datasets.population())
+
+
+def draws(seeds):
+    return np.array([pkf.datasets.population(seed=seed).X.reshape(41, 100) for seed in seeds])
+
+
+def errors(paths):
+    return ((paths - TRUTH) ** 2).mean(axis=1)
+
+
+def filtered(values, **options):
+    """One draw at a time, so that draws cannot inform each other."""
+    run = partial(pkf.filter_array, time=TIMES, model="birth_death", **options)
+    return np.array([run(draw[None]).mean[0] for draw in values])
+
+
+def smoothed(draw):
+    adata = course(draw.reshape(-1, 1), np.repeat(TIMES, 100))
+    pkf.tl.filter(adata, "time", model="birth_death")
+    pkf.tl.smooth(adata)
+    return adata.varm["pkf_smooth_mean"][0]
+
+
+def table():
+    values, tuning = draws(range(DRAWS)), draws(TUNING_SEEDS)
+
+    def row(method, setting, paths, printed=""):
+        mse = errors(paths)
+        return method, setting, f"{mse.mean():.3g} ± {mse.std(ddof=1):.2g}", str(printed)
+
+    rows = [
+        row(name, f"Q = {Q}", method(values, TIMES, Q=Q).mean, printed)
+        for name, method in BASELINES.items()
+        for Q, printed in zip((1, 10), PRINTED[name], strict=True)
+    ]
+    for n_iter, printed in ((1, 4.36), (10, 0.88)):
+        paths = filtered(values, n_iter=n_iter, **AS_PAPER)
+        rows.append(row("PKF as in the paper", f"n_iter = {n_iter}", paths, printed))
+    rows.append(row("replicate mean", "", values.mean(axis=2)))
+    for name, method in BASELINES.items():
+        best = min(Q_GRID, key=lambda Q: errors(method(tuning, TIMES, Q=Q).mean).mean())  # noqa: B023
+        rows.append(row(name, f"best Q = {best:g}", method(values, TIMES, Q=best).mean))
+    rows.append(row("pkf.tl.filter", "defaults", filtered(values)))
+    rows.append(row("pkf.tl.smooth", "defaults", np.array([smoothed(draw) for draw in values])))
+    show(["method", "setting", f"MSE ± s.d. over {DRAWS} draws", "MSE in the paper"], rows)
+
+
+def figures():
+    FIGURES.mkdir(exist_ok=True)
+    values = draws([0])
+    paths = {name: method(values, TIMES, Q=10).mean[0] for name, method in BASELINES.items()}
+    paths["PKF as in the paper"] = filtered(values, **AS_PAPER)[0]
+    paths["replicate mean"] = values[0].mean(axis=1)
+    paths["pkf.tl.filter"] = filtered(values)[0]
+    paths["pkf.tl.smooth"] = smoothed(values[0])
+    figure, axes = plt.subplots(
+        3, 3, figsize=(9, 6), sharex=True, sharey=True, layout="constrained"
+    )
+    for ax, (name, path) in zip(axes.flat, paths.items(), strict=True):
+        ax.axhline(0, color="0.7", lw=0.6)
+        ax.plot(TIMES, path - TRUTH, lw=1.2)
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_title(name + (", Q = 10" if name in BASELINES else ""), fontsize=9)
+    figure.supxlabel("time", fontsize=10)
+    figure.supylabel("estimate less the truth", fontsize=10)
+    save(figure, "methods")
+
+    adata = pkf.datasets.population()
+    pkf.tl.filter(adata, "time", model="birth_death", **AS_PAPER)
+    figure, axes = plt.subplots(2, 2, figsize=(8, 5.4), layout="constrained")
+    for ax, panel in zip(axes.flat, ("data", "filter", "Q"), strict=False):
+        pkf.pl.trajectory(adata, "population", panels=panel, ax=ax)
+    pkf.pl.weights(adata, "population", ax=axes[1, 1])
+    save(figure, "population")
+    pkf.tl.filter(adata, "time", model="birth_death", n_iter=50, **AS_PAPER)
+    save(pkf.pl.convergence(adata, "population", times=[2, 15]), "convergence")
+
+    adata = pkf.datasets.liver_clock()
+    adata = pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
+    pkf.tl.filter(adata, "time", "condition")
+    figure, axes = plt.subplots(1, 4, figsize=(12, 2.9), layout="constrained")
+    for ax, panel in zip(axes, ("data", "filter", "Q"), strict=False):
+        pkf.pl.trajectory(adata, "Arntl", panels=panel, ax=ax)
+        ax.set_xlabel("time (h)")
+        ax.get_legend().remove()
+    axes[0].set_ylabel("Arntl (Bmal1), log2 counts")
+    axes[2].set_title("Process uncertainty\nQ (dotted: data variance)", fontsize=9)
+    pkf.pl.q_percentile(adata, ax=axes[3]).set_title("All genes", fontsize=9)
+    save(figure, "liver_clock")
+
+
+def save(figure, name):
+    figure.savefig(FIGURES / f"{name}.png", dpi=110)
+    plt.close(figure)
+    print(f"Wrote docs/figures/{name}.png")
+
+
+if __name__ == "__main__":
+    main([table, figures])
