@@ -1,0 +1,119 @@
+"""Small experiments, real data and comparisons for the tests."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+
+import pkf
+
+STORED = Path(__file__).parent / "data"
+PAPER = {"variance": "sample", "q_init": "variance"}
+MODELS = ["constant_regulation", "birth_death"]
+FIELDS = ["mean", "var", "Q", "data_mean", "data_var"]
+CLOCK_GENES = "Arntl Ciart Cry1 Dbp Hlf Nfil3 Nr1d1 Nr1d2 Per2 Per3 Rorc Tef".split()
+
+
+def make(values, time, **columns):
+    obs = pd.DataFrame({"time": time, **columns})
+    obs.index = [f"s{i}" for i in range(len(obs))]
+    return AnnData(
+        values, obs=obs, var=pd.DataFrame(index=[f"g{i}" for i in range(values.shape[1])])
+    )
+
+
+def experiment(
+    n_genes=12, times=(0, 1, 2, 4, 8, 12), conditions=("a", "b"), n_replicates=3, seed=0
+):
+    """Every gene takes its own irregular course in every condition."""
+    rng = np.random.default_rng(seed)
+    rows = [(c, t, r) for c in conditions for t in times for r in range(n_replicates)]
+    truth = rng.normal(20, 3, (len(rows) // n_replicates, n_genes)).repeat(n_replicates, axis=0)
+    condition, time, replicate = map(list, zip(*rows, strict=True))
+    return make(rng.normal(truth, 0.5), time, condition=condition, replicate=replicate)
+
+
+def filtered(adata=None, **options):
+    adata = experiment() if adata is None else adata
+    condition_key = "condition" if "condition" in adata.obs.columns else None
+    pkf.tl.filter(adata, "time", **{"condition_key": condition_key, **options})
+    return adata
+
+
+def analysed(adata=None, **options):
+    adata = filtered(adata, **options)
+    for tool in (
+        pkf.tl.rank_genes,
+        pkf.tl.change_points,
+        pkf.tl.smooth,
+        pkf.tl.regimes,
+        pkf.tl.rates,
+    ):
+        tool(adata)
+    pkf.tl.cluster(adata, min(2, adata.n_vars))
+    if pkf.get.scores(adata).shape[1] > 1:
+        pkf.tl.compare(adata)
+    return adata
+
+
+def all_tables(adata, genes=("g0", "g1")):
+    names = "trajectories ranked_genes comparison smoothed regimes rates history replicates".split()
+    tables = {name: getattr(pkf.get, name)(adata, genes) for name in names}
+    tables["change_points"] = pkf.get.change_points(adata, genes, fdr=1)
+    tables["between"] = pkf.get.smoothed(adata, genes, times=[0.5, 3.0])
+    tables["scores"] = pkf.get.scores(adata).loc[list(genes)]
+    return tables
+
+
+def assert_same_tables(actual, expected):
+    for name, table in expected.items():
+        pd.testing.assert_frame_equal(
+            actual[name],
+            table,
+            check_dtype=False,
+            check_index_type=False,
+            check_column_type=False,
+            obj=name,
+        )
+
+
+def assert_same_result(actual, expected, rtol=1e-8):
+    for field in FIELDS:
+        name = f"pkf_{field}"
+        np.testing.assert_allclose(actual.varm[name], expected.varm[name], rtol=rtol, err_msg=name)
+
+
+def contents(adata):
+    """What a failed call must leave as it was."""
+    slots = (adata.obs.columns, adata.var.columns, adata.uns, adata.varm, adata.layers)
+    return (
+        [list(slot) for slot in slots],
+        adata.X.tobytes(),
+        [a.tobytes() for a in adata.varm.values()],
+    )
+
+
+def real_path(name):
+    if not os.environ.get("PKF_DATA"):
+        pytest.skip("needs real data: set PKF_DATA (see docs/contributing.md)")
+    return Path(os.environ["PKF_DATA"]) / name
+
+
+def real_table(name):
+    """Read with pandas, so that these tests do not rest on pkf's reader."""
+    matrix = pd.read_csv(real_path(name) / "matrix.tsv.gz", sep="\t", index_col=0)
+    samples = pd.read_csv(real_path(name) / "samples.tsv", sep="\t", index_col=0)
+    var = pd.DataFrame(index=matrix.index.astype(str))
+    return AnnData(matrix[samples.index].to_numpy(float).T.copy(), obs=samples, var=var)
+
+
+def real_counts(name):
+    adata = real_table(name)
+    return pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
+
+
+def population_truth(adata):
+    return adata.obs.groupby("time")["truth"].first().to_numpy()
