@@ -16,7 +16,20 @@ from anndata import AnnData
 import pkf
 
 PAPER_GENES = 32_337
-CLOCK_GENES = "Arntl Ciart Cry1 Dbp Hlf Nfil3 Nr1d1 Nr1d2 Per2 Per3 Rorc Tef".split()
+CLOCK_GENES = [
+    "Arntl",
+    "Ciart",
+    "Cry1",
+    "Dbp",
+    "Hlf",
+    "Nfil3",
+    "Nr1d1",
+    "Nr1d2",
+    "Per2",
+    "Per3",
+    "Rorc",
+    "Tef",
+]
 
 
 def main(sections):

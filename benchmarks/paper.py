@@ -72,7 +72,7 @@ def table():
         rows.append(row("PKF as in the paper", f"n_iter = {n_iter}", paths, printed))
     rows.append(row("replicate mean", "", values.mean(axis=2)))
     for name, method in BASELINES.items():
-        best = min(Q_GRID, key=lambda Q: errors(method(tuning, TIMES, Q=Q).mean).mean())  # noqa: B023
+        best = min(Q_GRID, key=lambda Q: errors(method(tuning, TIMES, Q=Q).mean).mean())
         rows.append(row(name, f"best Q = {best:g}", method(values, TIMES, Q=best).mean))
     rows.append(row("pkf.tl.filter", "defaults", filtered(values)))
     rows.append(row("pkf.tl.smooth", "defaults", np.array([smoothed(draw) for draw in values])))

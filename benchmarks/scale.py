@@ -24,7 +24,8 @@ from pathlib import Path
 warnings.simplefilter("ignore")
 path, how = sys.argv[1:]
 start = time.perf_counter()
-adata = anndata.read_h5ad(path, backed="r") if how == "backed" else anndata.experimental.read_lazy(path)
+lazy = how == "read_lazy"
+adata = anndata.experimental.read_lazy(path) if lazy else anndata.read_h5ad(path, backed="r")
 pkf.tl.filter(adata, "time", "condition", sample_key="donor")
 peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]
 print(time.perf_counter() - start, int(peak) / 1e6)

@@ -4,11 +4,13 @@ import cProfile
 import os
 import pstats
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -34,7 +36,7 @@ def whole_call(adata, **options):
 
 
 def numpy_filter(Z, C, times, n_iter=10):
-    """The same equations, vectorised over (series, times), by the textbook formulas."""
+    """The leanest NumPy that we could write. It clamps far tails and narrow intervals."""
     point = np.arange(times.size)
     a, b = np.r_[1, point[:-2], point[-3]], np.r_[2, point[2:], point[-2]]
     slow, fast = (times - times[a]) / (times[b] - times[a]), np.ones(times.size)
@@ -73,6 +75,8 @@ def rivals():
     series, noise = Z.reshape(-1, times.size), C.reshape(-1, times.size)
     in_numpy = partial(numpy_filter, series, noise, times)
     np.testing.assert_allclose(in_numpy(), kernel().mean.reshape(series.shape), atol=1e-3)
+    reference = runpy.run_path(Path(__file__).parents[1] / "tests" / "reference.py")
+    accurate = partial(reference["pathspace_filter"], series, noise, times)
     walk = simdkalman.KalmanFilter([[1]], [[0.1]], [[1]], 0.1)
     sample = adata.X[:28, :200].T.reshape(200, 14, 2)
     gaps = adata.copy()
@@ -85,7 +89,8 @@ def rivals():
     unscented = partial(pkf.baselines.unscented_rts, sample, times)
     rows = [
         row("simdkalman over tl.filter", partial(walk.smooth, series), whole_call(adata), "≥ 3"),
-        row("NumPy over the kernel", in_numpy, kernel, "≥ 35", rounds=7),
+        row("NumPy, as accurate, over the kernel", accurate, kernel, "≥ 35", rounds=5),
+        row("NumPy, leanest, over the kernel", in_numpy, kernel, "≥ 35", rounds=7),
         row(
             "filterpy (scaled) over tl.filter",
             unscented,
@@ -143,7 +148,9 @@ def other_tools():
 
 def waiting():
     def seconds(setup, timed, **environment):
-        code = f"{setup}\nimport time\nt = time.perf_counter()\n{timed}\nprint(time.perf_counter() - t)"
+        code = (
+            f"from time import perf_counter as now\n{setup}\nt = now()\n{timed}\nprint(now() - t)"
+        )
         command = [sys.executable, "-c", code]
         done = subprocess.run(
             command, env=os.environ | environment, capture_output=True, check=True

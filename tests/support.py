@@ -14,7 +14,20 @@ STORED = Path(__file__).parent / "data"
 PAPER = {"variance": "sample", "q_init": "variance"}
 MODELS = ["constant_regulation", "birth_death"]
 FIELDS = ["mean", "var", "Q", "data_mean", "data_var"]
-CLOCK_GENES = "Arntl Ciart Cry1 Dbp Hlf Nfil3 Nr1d1 Nr1d2 Per2 Per3 Rorc Tef".split()
+CLOCK_GENES = [
+    "Arntl",
+    "Ciart",
+    "Cry1",
+    "Dbp",
+    "Hlf",
+    "Nfil3",
+    "Nr1d1",
+    "Nr1d2",
+    "Per2",
+    "Per3",
+    "Rorc",
+    "Tef",
+]
 
 
 def make(values, time, **columns):
@@ -60,7 +73,16 @@ def analysed(adata=None, **options):
 
 
 def all_tables(adata, genes=("g0", "g1")):
-    names = "trajectories ranked_genes comparison smoothed regimes rates history replicates".split()
+    names = [
+        "trajectories",
+        "ranked_genes",
+        "comparison",
+        "smoothed",
+        "regimes",
+        "rates",
+        "history",
+        "replicates",
+    ]
     tables = {name: getattr(pkf.get, name)(adata, genes) for name in names}
     tables["change_points"] = pkf.get.change_points(adata, genes, fdr=1)
     tables["between"] = pkf.get.smoothed(adata, genes, times=[0.5, 3.0])

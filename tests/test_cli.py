@@ -53,7 +53,8 @@ def test_demo_writes_what_it_says_and_can_be_repeated():
 def test_a_table_and_sheet_give_the_librarys_result(counts):
     result = succeeds(
         "run counts.csv --samples sheet.csv --time-key hour --condition-key Genotype --normalize "
-        "--reference clock_off --variance sample --q-init variance -o out/a.h5ad --tables t --plots p"
+        "--reference clock_off --variance sample --q-init variance "
+        "-o out/a.h5ad --tables t --plots p"
     )
     assert "clock_on: 6 times from 0 to 20; replicates: 2" in result.stdout
     assert not result.stderr
@@ -103,8 +104,8 @@ def test_a_large_store_is_streamed(source, monkeypatch):
     monkeypatch.setattr(_containers, "_VALUES_PER_COPY", 2**18)
     cell = np.arange(8000)
     adata = make(np.random.default_rng(0).random((8000, 1000)), cell % 4, donor=cell % 3)
-    adata.layers["other"] = adata.X
-    getattr(adata, f"write_{source[4:]}")(source)
+    adata.layers["other"] = sparse.csr_matrix(adata.X * (adata.X > 0.95))
+    adata.write_zarr(source, chunks=(250, 1000)) if "zarr" in source else adata.write_h5ad(source)
     succeeds(line := f"run {source} --sample-key donor -o out.h5ad --force")
     tracemalloc.start()
     succeeds(line)
@@ -202,7 +203,8 @@ def test_help_and_import_load_nothing_heavy():
     )
     assert "Examples:" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "anndata", "numba"))
-    code = "import sys, pkf; pkf.tl, pkf.get, pkf.pp, pkf.io; print({'scanpy', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, pkf; pkf.tl, pkf.get, pkf.pp, pkf.io"
+    code += "; print({'scanpy', 'matplotlib'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"

@@ -64,7 +64,7 @@ def read_labels(values: pd.Series) -> Labels:
     """
     if isinstance(values.dtype, pd.CategoricalDtype):
         codes, names = values.cat.codes.to_numpy(), list(values.cat.categories)
-        order = np.arange(len(names))
+        order: Ints = np.arange(len(names))
     else:
         codes, distinct = pd.factorize(values)
         names = list(distinct)
@@ -103,7 +103,7 @@ def _natural_order(names: pd.Index) -> Ints:
     return np.array(sorted(range(len(names)), key=lambda i: (key(i), str(names[i]))), int)
 
 
-def find_label(wanted: object, names: pd.Index, argument: str) -> int:
+def find_label(wanted: Any, names: pd.Index, argument: str) -> int:
     """The place of a condition among `names`. Its text will do, as a command line gives it."""
     for matches in (lambda name: name == wanted, lambda name: str(name) == str(wanted)):
         for place, name in enumerate(names):
@@ -140,9 +140,9 @@ def gene_mask(adata: AnnData, mask_var: Any) -> Bools:
         return np.ones(adata.n_vars, bool)
     if isinstance(mask_var, str):
         mask_var = column(adata, "var", mask_var, "mask_var")
-    elif isinstance(mask_var, pd.Series) and not mask_var.index.equals(adata.var_names):
-        if mask_var.index.is_unique and adata.var_names.isin(mask_var.index).all():
-            mask_var = mask_var.loc[adata.var_names]
+    elif isinstance(mask_var, pd.Series) and mask_var.index.is_unique:
+        by_name = adata.var_names.isin(mask_var.index).all()
+        mask_var = mask_var.loc[adata.var_names] if by_name else mask_var
     mask = np.asarray(mask_var)
     if mask.shape != (adata.n_vars,) or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
         raise ValueError(

@@ -48,13 +48,13 @@ class Series(NamedTuple):
 
 def read_series(values: ArrayLike, time: ArrayLike, n_jobs: int | None = None) -> Series:
     """Check a (series, time, replicate) array and its times, and reduce it."""
-    if np.iscomplexobj(values):
-        raise TypeError("values must be real numbers, and these are complex.")
     try:
+        if np.iscomplexobj(values):
+            raise TypeError("complex")
         array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            "values must be a rectangular array of numbers. Pad unequal replicates with NaN."
+            "values must be a rectangular array of real numbers. Pad unequal replicates with NaN."
         ) from error
     if array.ndim != 3 or array.size == 0:
         raise ValueError(
@@ -64,7 +64,7 @@ def read_series(values: ArrayLike, time: ArrayLike, n_jobs: int | None = None) -
     n_series, n_times, n_replicates = array.shape
     if np.ndim(time) != 1 or np.size(time) != n_times:
         raise ValueError(
-            f"values has {n_times} times along its second axis, but time has shape {np.shape(time)}."
+            f"values has {n_times} times on its second axis, but time has shape {np.shape(time)}."
         )
     times = parse_times(time).values
     if np.isnan(times).any():

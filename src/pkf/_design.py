@@ -7,6 +7,7 @@ A *stratum* is the part of a source that lies in one batch.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def courses_of(points: pd.DataFrame) -> list[Course]:
     times = points["time"].to_numpy(np.float64)
     return [
         Course(slice(int(start), int(stop)), times[start:stop].copy())
-        for start, stop in zip(edges[:-1], edges[1:], strict=True)
+        for start, stop in pairwise(edges)
     ]
 
 
@@ -222,8 +223,8 @@ def _refuse_continuous(
         raise ValueError(
             f"{time_key!r} looks continuous: it has {grid.size:,} distinct times among "
             f"{time.size:,} observations. Group them with pkf.pp.bin_time(adata, {time_key!r}) and "
-            f"filter on '{time_key}_bin'. If each value really is a sampling time, say so by making "
-            "the column categorical."
+            f"filter on '{time_key}_bin'. If each value really is a sampling time, say so by "
+            "making the column categorical."
         )
 
 
@@ -302,8 +303,8 @@ def _refuse_confounded(points: pd.DataFrame, component: Ints, keys: Keys) -> Non
         if apart.any():
             name = points["condition"].iloc[course.points.start]
             raise ValueError(
-                f"batch_key={keys.batch_key!r} is confounded with time: in condition {str(name)!r}, "
-                f"no batch links time {course.times[0]:g} to time {course.times[apart][0]:g}, so "
-                "a batch's offset cannot be told from a change over time. Leave batch_key out, or "
-                "use a column whose batches span several times."
+                f"batch_key={keys.batch_key!r} is confounded with time: in condition "
+                f"{str(name)!r}, no batch links time {course.times[0]:g} to time "
+                f"{course.times[apart][0]:g}, so a batch's offset cannot be told from a change "
+                "over time. Leave batch_key out, or use batches that span several times."
             )

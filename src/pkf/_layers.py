@@ -40,8 +40,8 @@ def wants_layers(to_layers: object, matrix: Any) -> bool:
 
         if size > (free := psutil.virtual_memory().available):
             raise MemoryError(
-                f"The layers would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is "
-                "free. Pass to_layers=False (every result is in varm), subset the genes, or give "
+                f"The layers would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. "
+                "Pass to_layers=False (every result is in varm), subset the genes, or give "
                 "X as a dask array to get lazy layers."
             )
     return bool(to_layers)

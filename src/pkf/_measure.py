@@ -65,9 +65,9 @@ def measure(
         _erase(points, unlinked)
         df[unlinked] = 0
         warnings.append(
-            f"In {listing(gene_names[unlinked.any(axis=1)])}, missing values leave batch confounded "
-            f"with time. The {unlinked.sum()} points that no batch links to the rest of their "
-            "course are treated as missing."
+            f"In {listing(gene_names[unlinked.any(axis=1)])}, missing values leave batch "
+            f"confounded with time. The {unlinked.sum()} points that no batch links to the rest of "
+            "their course are treated as missing."
         )
     return Measured(points, BatchFit(df, moments.n, corrected.offsets), warnings)
 
@@ -89,4 +89,4 @@ def _erase(moments: Moments, where: Bools) -> None:
 def _to_points(by_source: Moments, point_source: Ints) -> Moments:
     if np.array_equal(point_source, np.arange(by_source.n.shape[1])):
         return by_source
-    return Moments(*(array.take(point_source, axis=1) for array in by_source))
+    return by_source.of_groups(point_source)

@@ -7,11 +7,11 @@ import numpy as np
 
 from pkf._report import listing, progress_bar
 from pkf._settings import GuardedModel
-from pkf.core._update import Path
 from pkf.core._filter import Settings, run_filter
+from pkf.core._moderate import Noise
 from pkf.core._moments import Courses, Moments
 from pkf.core._types import Floats
-from pkf.core._moderate import Noise
+from pkf.core._update import Path
 from pkf.core._variance import data_variance, estimate_noise
 
 
@@ -39,7 +39,7 @@ def run(
             run_filter(moments.mean, data_var, courses, settings, n_jobs), data_var, warnings
         )
     with progress_bar(
-        np.count_nonzero(data_var > 0) * settings.n_iter, "Filtering", "window"
+        int(np.count_nonzero(data_var > 0)) * settings.n_iter, "Filtering", "window"
     ) as bar:
         path = run_filter(moments.mean, data_var, courses, settings, n_jobs, bar.update)
     return Run(path, data_var, warnings + settings.model.warnings())

@@ -48,7 +48,7 @@ class Options(NamedTuple):
         if type(model) not in (ConstantRegulation, BirthDeath):
             model = GuardedModel(model)
         residual_start, two_stage = self.q_init == "residual", self.architecture == "two_stage"
-        usual = self.loss == "squared" and self.tol is None and not two_stage
+        usual = self.loss == "squared" and self.tol is None
         fast = None
         if usual and isinstance(model, ConstantRegulation) and model._rates is None:
             fast = model._range

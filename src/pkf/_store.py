@@ -226,7 +226,7 @@ class Result:
     @property
     def keys(self) -> Keys:
         """The arguments that described the experiment."""
-        given = {name: self.params.get(name) for name in Keys._fields}
+        given: dict[str, Any] = {name: self.params.get(name) for name in Keys._fields}
         if isinstance(given["condition_key"], np.ndarray):
             given["condition_key"] = given["condition_key"].tolist()
         return Keys(**given)

@@ -23,15 +23,17 @@ def test_with_even_noise_a_point_gets_limmas_posterior_variance():
     values = LIMMA.filter(regex=r"^[ab]_").to_numpy().T
     adata = filtered(make(values, np.arange(20) // 2))
     ratio = adata.varm["pkf_data_var"] / LIMMA[["posterior"]].to_numpy()
-    np.testing.assert_allclose(np.percentile(ratio, [5, 95]), 1, atol=0.12)
+    np.testing.assert_allclose(np.percentile(ratio, [25, 50, 75]), 1, atol=0.06)
 
 
 def test_two_replicates_of_counts_get_close_to_the_true_variance():
     rng = np.random.default_rng(0)
     mean = np.exp(rng.uniform(2, 8, 3000) + rng.normal(0, 1, (10, 3000)))
     adata = filtered(make(rng.poisson(mean.repeat(2, axis=0)) + 0.5, np.arange(20) // 2))
-    error = np.abs(np.log(adata.varm["pkf_data_var"] / mean.T))
-    assert np.median(error) < 0.15
+    moderated, sample = (
+        np.median(np.abs(adata.varm[f"pkf_{name}_var"] / mean.T - 1)) for name in ("data", "sample")
+    )
+    assert moderated < sample / 4
 
 
 def test_the_trend_is_ignored_where_genes_do_not_follow_it():

@@ -42,7 +42,17 @@ def test_scores_and_percentiles_equal_pandas(by, column, how):
 
 @pytest.mark.parametrize(
     "name",
-    "trajectories replicates ranked_genes comparison change_points smoothed regimes rates history".split(),
+    [
+        "trajectories",
+        "replicates",
+        "ranked_genes",
+        "comparison",
+        "change_points",
+        "smoothed",
+        "regimes",
+        "rates",
+        "history",
+    ],
 )
 def test_gene_symbols_and_unknown_genes(name):
     adata, getter = analysed(), getattr(pkf.get, name)

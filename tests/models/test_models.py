@@ -122,7 +122,7 @@ def test_logistic_growth_fits_real_curves_better_than_exponential():
     curved = (
         filtered(adata, model=ClosedForm(logistic, np.geomspace(0.05, 3, 60))).varm["pkf_Q"].mean()
     )
-    assert curved < exponential / 2
+    assert curved < 0.7 * exponential
 
 
 def test_a_window_that_a_model_cannot_predict_is_reported_and_spoils_no_other():

@@ -52,7 +52,7 @@ def test_twelve_long_labels_stay_text_and_inside_the_figure(awkward, name):
 @pytest.mark.parametrize("name", sorted(set(EVERY_PLOT) - {"compare"}))
 def test_one_gene_and_no_condition(name):
     adata = analysed(pkf.datasets.population(5), model="birth_death")
-    options = {key: "population" for key in EVERY_PLOT[name]}
+    options = dict.fromkeys(EVERY_PLOT[name], "population")
     figure = getattr(pkf.pl, name)(adata, **options).figure
     assert texts(figure)
     assert figure.axes[0].has_data()

@@ -64,24 +64,27 @@ def _on_disk(element: Any) -> Any:
 
 def write_h5ad(adata: AnnData, root: Any, path: Path) -> None:
     """Write `adata`. What it did not load from `root`, if it has one, is copied piece by piece."""
-    with anndata.settings.override(allow_write_nullable_strings=True), path.open("w+b") as stream:
+    with (
+        anndata.settings.override(allow_write_nullable_strings=True),
         # Through a Python file, a full disk is a plain OSError; HDF5's own driver can crash on it.
-        with h5py.File(stream, "w") as out:
-            out.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
-            for name in _LOADED:
-                value = getattr(adata, name)
-                write_elem(out, name, value if name in ("obs", "var") else dict(value))
-            write_elem(out, "layers", {})
-            for name, layer in adata.layers.items():
-                if name is not None and is_in_memory(layer):
-                    write_elem(out["layers"], name, layer)
-                elif name is not None:
-                    _copy(root["layers"][name], out["layers"], name)
-            if root is None:
-                write_elem(out, "X", adata.X)
-            for name in () if root is None else root:
-                if name not in out:
-                    _copy(root[name], out, name)
+        path.open("w+b") as stream,
+        h5py.File(stream, "w") as out,
+    ):
+        out.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        for name in _LOADED:
+            value = getattr(adata, name)
+            write_elem(out, name, value if name in ("obs", "var") else dict(value))
+        write_elem(out, "layers", {})
+        for name, layer in adata.layers.items():
+            if name is not None and is_in_memory(layer):
+                write_elem(out["layers"], name, layer)
+            elif name is not None:
+                _copy(root["layers"][name], out["layers"], name)
+        if root is None:
+            write_elem(out, "X", adata.X)
+        for name in () if root is None else root:
+            if name not in out:
+                _copy(root[name], out, name)
 
 
 def _copy(element: Any, parent: h5py.Group, name: str) -> None:

@@ -110,10 +110,10 @@ def _normalize(adata: AnnData, layer: str | None) -> None:
     matrix = choose_matrix(adata, layer)
     if adata.n_obs * adata.n_vars > _MOST_VALUES_TO_NORMALIZE:
         raise ValueError(
-            f"--normalize is for bulk counts, up to {_MOST_VALUES_TO_NORMALIZE:,} values. Normalise "
-            "cells beforehand with scanpy, or sum them with pkf.pp.pseudobulk."
+            f"--normalize is for bulk counts, up to {_MOST_VALUES_TO_NORMALIZE:,} values. "
+            "Normalise cells beforehand with scanpy, or sum them with pkf.pp.pseudobulk."
         )
-    logged = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
+    logged: dict[str, Any] = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
     counts = AnnData(
         matrix if is_in_memory(matrix) else matrix[:, :], obs=adata.obs[[]], uns=logged
     )

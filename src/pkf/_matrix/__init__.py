@@ -31,7 +31,7 @@ def choose_matrix(adata: AnnData, layer: str | None) -> Any:
             "with adata.X = adata.X.astype(float)."
         )
     if isinstance(matrix, np.ma.MaskedArray):
-        return matrix.astype(np.float64).filled(np.nan)
+        return np.ma.filled(matrix.astype(np.float64), np.nan)
     return matrix
 
 

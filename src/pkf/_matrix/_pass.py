@@ -1,6 +1,7 @@
 """Reduce a matrix piece by piece, so that one on disk is never loaded whole."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def merge_parts(parts: Sequence[Part]) -> Part:
 
 def add_part(total: Reduced, genes: slice, part: Part) -> Reduced:
     """Merge a part into the rows `genes` of the total."""
-    merge_into(Moments(*(array[genes] for array in total.moments)), part.moments, part.groups)
+    merge_into(total.moments.of_genes(genes), part.moments, part.groups)
     return Reduced(total.moments, max(total.depth_ratio, part.depth_ratio))
 
 
@@ -84,4 +85,4 @@ def _even_runs(matrix: Any) -> list[slice]:
     indptr = np.asarray(matrix.group["indptr"][:] if hasattr(matrix, "group") else matrix.indptr)
     cuts = np.searchsorted(indptr, np.arange(0, indptr[-1], VALUES_PER_PIECE))
     edges = np.unique(np.concatenate([[0], cuts, [indptr.size - 1]])).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -15,7 +15,7 @@ def row_sums(*factors: np.ndarray) -> Floats:
 
 @kernel
 def spread_columns(table: Floats, columns: Ints, start: int, stop: int, out: Floats) -> None:
-    """`out[i, g] = table[g, columns[i]]` for the genes from start to stop; NaN for a column of -1."""
+    """`out[i, g] = table[g, columns[i]]` for g from start to stop; NaN for a column of -1."""
     for first in range(start, stop, _GENES_PER_TILE):
         width = min(_GENES_PER_TILE, stop - first)
         for i in range(columns.size):

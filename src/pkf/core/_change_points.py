@@ -21,14 +21,14 @@ class Misfit(NamedTuple):
 
 def relaxation_misfit(triples: Triples, rate_range: tuple[float, float]) -> Misfit:
     """The misfit at the rate that fits best."""
-    limits = np.empty((2, triples.gene.size))
+    limits: Floats = np.empty((2, triples.gene.size))
     fraction_limits(*triples.windows, *rate_range, limits)
     slow, fast = triples.off_curve(limits[0]), triples.off_curve(limits[1])
     # |t| has no minimum between two rates unless it crosses zero there.
     slow_is_best = np.abs(slow) < np.abs(fast)
     t = np.where(slow * fast <= 0, 0.0, np.where(slow_is_best, slow, fast))
-    phi = np.where(slow_is_best, *limits)
-    one, other = ((limit - 1, 1.0, -limit) for limit in limits)
+    phi = np.where(slow_is_best, limits[0], limits[1])
+    one, other = (limits[0] - 1, 1.0, -limits[0]), (limits[1] - 1, 1.0, -limits[1])
     sizes = triples.covariance(one, one) * triples.covariance(other, other)
     correlation = np.minimum(triples.covariance(one, other) / np.sqrt(sizes), 1)
     return Misfit(t, triples.df((phi - 1, 1.0, -phi)), correlation)

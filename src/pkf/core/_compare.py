@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pkf.core._arrays import row_sums
 from pkf.core._types import Floats, Ints
 from pkf.core._uncertainty import Estimates, f_test, orthonormal
-from pkf.core._arrays import row_sums
 
 
 def differences(data: Estimates, one: Ints, other: Ints) -> Estimates:

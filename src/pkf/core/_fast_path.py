@@ -24,6 +24,7 @@ def filter_relaxations(
     rate_range: tuple[float, float],
     n_iter: int,
     residual_start: bool,
+    two_stage: bool,
     result: Path,
 ) -> None:
     """Fill these genes' part of `result`, under the exact constant-regulation model."""
@@ -35,8 +36,9 @@ def filter_relaxations(
     work = memory[start : start + 12 * size].reshape(12, size)
     index, edges = np.empty((3, size), np.uint32), np.empty(per_tile + 1, np.int64)
     place = genes.start, genes.stop, course.points.start, course.times
-    options = *rate_range, int(n_iter), residual_start
-    _filter_tiles(data_mean, data_var, *place, *options, work, index, edges, *result)
+    options = *rate_range, int(n_iter), residual_start, two_stage
+    arguments = (data_mean, data_var, *place, *options, work, index, edges, *result)
+    _filter_tiles(*arguments)
 
 
 @kernel
@@ -51,6 +53,7 @@ def _filter_tiles(
     fastest: float,
     n_iter: int,
     residual_start: bool,
+    two_stage: bool,
     work: Floats,
     index: Ints,
     edges: Ints,
@@ -63,13 +66,13 @@ def _filter_tiles(
         edges[0] = 0
         for series in range(n_series):
             for time in range(times.size):
-                gene, column, i = (
+                gene, column, slot = (
                     np.uint64(tile + series),
                     np.uint64(first_point + time),
                     np.uint64(n),
                 )
                 z, c = data_mean[gene, column], data_var[gene, column]
-                work[0, i], work[1, i], index[0, i] = z, c, time
+                work[0, slot], work[1, slot], index[0, slot] = z, c, time
                 n += (c > 0) & (z == z)
                 # What a point comes out as if it is not filtered.
                 idle = 0.0 if c == 0 else np.nan
@@ -96,10 +99,14 @@ def _filter_tiles(
             if iteration == 0 and residual_start:
                 for i in range(n):
                     Q[i] = max(C[i], L[i])
-            update(Z, C, M, V_M, L, F, A, Q, np.bool_(False))
+            update(Z, C, M, V_M, L, F, A, Q, two_stage)
 
         for series in range(n_series):
             for window in range(edges[series], edges[series + 1]):
-                gene, i = np.uint64(tile + series), np.uint64(window)
-                column = np.uint64(first_point + point[i])
-                mean[gene, column], var[gene, column], uncertainty[gene, column] = F[i], A[i], Q[i]
+                gene, slot = np.uint64(tile + series), np.uint64(window)
+                column = np.uint64(first_point + point[slot])
+                mean[gene, column], var[gene, column], uncertainty[gene, column] = (
+                    F[slot],
+                    A[slot],
+                    Q[slot],
+                )

@@ -128,7 +128,7 @@ def run_filter(
     def filter_block(block: tuple[slice, Course]) -> None:
         genes, course = block
         if (rates := settings.fast_rate_range) is not None:
-            options = rates, settings.n_iter, settings.residual_start
+            options = rates, settings.n_iter, settings.residual_start, settings.two_stage
             filter_relaxations(data_mean, data_var, genes, course, *options, result)
             return
         Z, C = data_mean[genes, course.points], data_var[genes, course.points]

@@ -1,11 +1,13 @@
 """Replay the filter on a few series, keeping every iteration."""
 
+from typing import Any
+
 import numpy as np
 
 from pkf.core._filter import Settings, filterable, iterate
-from pkf.core._update import weights
 from pkf.core._moments import Courses
 from pkf.core._types import Floats
+from pkf.core._update import weights
 from pkf.core._windows import lay_out
 
 FIELDS = ("mean", "var", "Q", "model_mean", "model_var", "w_data", "w_model", "w_filter")
@@ -14,7 +16,7 @@ FIELDS = ("mean", "var", "Q", "model_mean", "model_var", "w_data", "w_model", "w
 def replay(data_mean: Floats, data_var: Floats, courses: Courses, settings: Settings) -> Floats:
     """(fields, genes, points, iterations), from the start at 0; NaN where nothing was computed."""
     history = np.full((len(FIELDS), *data_mean.shape, settings.n_iter + 1), np.nan)
-    plain_weights = getattr(weights, "py_func", weights)
+    weights_of_arrays: Any = getattr(weights, "py_func", weights)
     for points, times in courses:
         present = filterable(data_mean[:, points], data_var[:, points])
         if not present.any():
@@ -25,7 +27,7 @@ def replay(data_mean: Floats, data_var: Floats, courses: Courses, settings: Sett
             course[:3, ..., i][:, present] = step.path
             if i > 0:
                 _, A, Q = course[:3, ..., i - 1][:, present]
-                shares = plain_weights(A, step.model_var + Q, C)
+                shares = weights_of_arrays(A, step.model_var + Q, C)
                 course[3:, ..., i][:, present] = step.model_mean, step.model_var, *shares
                 course[..., i][:, present] *= np.where(step.updated, 1, np.nan)
     return history

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pkf.core._arrays import row_sums
 from pkf.core._jit import kernel
 from pkf.core._kinetics import MAX_FOLDINGS
 from pkf.core._types import Floats
 from pkf.core._uncertainty import Estimates, f_test, orthonormal
-from pkf.core._arrays import row_sums
 
 _COARSE_STEP = 0.4
 _REFINEMENTS = 30

@@ -107,7 +107,7 @@ def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: 
 def _expectation(
     series: _Series, mean: Floats, points: slice, prior: Prior | None
 ) -> tuple[Floats, Floats]:
-    """The log of the shape that the trend gives, and the level that each gene's mean leads one to expect."""
+    """What the trend leads one to expect: the log of each point's shape, and each gene's level."""
     shape, log_scale = np.empty_like(series.var), 0.0 if prior is None else prior.log_scale
     if prior is not None and (trend := prior.trend) is not None:
         at_centre, floor = trend(series.centre), np.exp(trend.knots[0])

@@ -20,6 +20,14 @@ class Moments(NamedTuple):
     var: Floats
     """Their variance (ddof = 1): NaN with fewer than two, and exactly 0 where all are equal."""
 
+    def of_genes(self, genes: slice | Ints) -> "Moments":
+        """Some rows: views, for a slice."""
+        return Moments(self.n[genes], self.mean[genes], self.var[genes])
+
+    def of_groups(self, groups: Ints) -> "Moments":
+        """Some columns."""
+        return Moments._make(array.take(groups, axis=1) for array in self)
+
 
 class Course(NamedTuple):
     """One condition: which columns of the moments are its points, and their increasing times."""
@@ -41,4 +49,4 @@ def out_of_range(moments: Moments) -> Bools:
     usable = np.abs(moments.mean) <= LARGEST_VALUE
     usable |= moments.n == 0
     usable &= ~(moments.var > LARGEST_VALUE**2)
-    return ~usable.all(axis=1)
+    return np.asarray(~usable.all(axis=1))

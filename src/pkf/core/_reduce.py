@@ -83,7 +83,7 @@ def _reduce_sparse(
 
 
 @inlined
-def _add(totals: Floats, slot: int, value: float) -> None:
+def _add(totals: Floats, slot: np.uint64, value: float) -> None:
     origin = value if totals[slot, _COUNT] == 0 else totals[slot, _ORIGIN]
     step = value - origin
     totals[slot, _COUNT] += 1

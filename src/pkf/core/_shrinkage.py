@@ -32,7 +32,7 @@ def log_moments(df: Floats) -> tuple[Floats, Floats, Ints]:
     The entries for a df of 0 are finite, and meaningless.
     """
     most = int(df.max(initial=0))
-    kind = df if df.dtype.kind == "i" else df.astype(np.int32)
+    kind: np.ndarray = df if df.dtype.kind == "i" else df.astype(np.int32)
     if most <= df.size and (kind is df or np.array_equal(kind, df)):
         distinct = np.arange(most + 1.0)
     else:

@@ -90,13 +90,13 @@ def _fit_heights(place: Floats, values: Floats, n_knots: int) -> Floats:
     right_share = place - left
     left_share = 1 - right_share
 
-    def per_knot(on_left: Floats, on_right: Floats) -> Floats:
+    def per_knot(on_left: Floats, on_right: Floats) -> np.ndarray:
         return np.bincount(left, on_left, n_knots) + np.bincount(left + 1, on_right, n_knots)
 
     cross = np.diag(np.bincount(left, left_share * right_share, n_knots - 1), 1)
     gram = np.diag(per_knot(left_share**2, right_share**2)) + cross + cross.T
 
-    def solve(target: Floats) -> Floats:
+    def solve(target: Floats) -> np.ndarray:
         return np.linalg.solve(gram, per_knot(left_share * target, right_share * target))
 
     heights = solve(values)

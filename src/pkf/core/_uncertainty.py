@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pkf.core._types import Bools, Floats, Ints
 from pkf.core._arrays import row_sums
 from pkf.core._moderate import Noise
+from pkf.core._types import Bools, Floats, Ints
 
 
 class Estimates(NamedTuple):

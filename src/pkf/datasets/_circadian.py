@@ -47,7 +47,7 @@ def circadian(
     check_count("n_times", n_times, low=3)
     check_count("n_replicates", n_replicates)
     rng = np.random.default_rng(seed)
-    times = np.arange(n_times) * _HOURS_APART
+    times = np.linspace(0, (n_times - 1) * _HOURS_APART, n_times)
     levels = {"condition": _CONDITIONS, "time": times, "replicate": range(1, n_replicates + 1)}
     obs = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
     obs.index = [f"{name}_{time:g}h_rep{rep}" for name, time, rep in obs.itertuples(index=False)]

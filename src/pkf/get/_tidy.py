@@ -12,7 +12,7 @@ from pkf.core._types import Bools
 
 
 def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any]) -> pd.DataFrame:
-    """A row per gene and column. `labels` describe the columns; `values` are of the chosen genes."""
+    """A row per gene and column. `labels` describe the columns; `values` hold chosen genes."""
     n_columns = len(next(iter(labels.values())))
     return pd.DataFrame(
         {

@@ -101,8 +101,9 @@ def _find_samples(
     if (number := repeats(design)).max() > 1:
         if "replicate" in design:
             raise ValueError(
-                f"{table.name}, row {table.lines[np.argmax(number > 1)]} repeats the feature, time, "
-                "condition and replicate of an earlier row. Remove it, or give it its own replicate."
+                f"{table.name}, row {table.lines[np.argmax(number > 1)]} repeats the feature, "
+                "time, condition and replicate of an earlier row. Remove it, or give it its own "
+                "replicate."
             )
         design = design.assign(replicate=pd.Categorical(number.astype(str)))
     groups = design.groupby(list(design), sort=False, dropna=False, observed=True)

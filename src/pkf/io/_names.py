@@ -4,6 +4,7 @@ import re
 import string
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -103,7 +104,7 @@ def times_from_names(names: Sequence[str]) -> tuple[pd.Series, list[list[str]], 
 
 
 def design_from_names(names: Sequence[str]) -> pd.DataFrame:
-    """time and, where the names have them, condition and replicate."""
+    """Time and, where the names have them, condition and replicate."""
     times, before, after = times_from_names(names)
     words = [first + second for first, second in zip(before, after, strict=True)]
     replicates = _take_replicates(words, [bool(part) for part in after])
@@ -247,7 +248,7 @@ def _could_be_times(digits: Sequence[str]) -> bool:
     if len(set(digits)) < 2 or _is_counter(digits):
         return False
     values = sorted({float(text.replace(",", ".").partition(":")[0]) for text in digits})
-    gaps = {later - earlier for earlier, later in zip(values, values[1:], strict=False)}
+    gaps = {later - earlier for earlier, later in pairwise(values)}
     return values[0] <= 0 or len(values) < len(digits) or (len(gaps) == 1 and gaps != {1})
 
 

@@ -39,14 +39,15 @@ def find_time_column(table: Table, time_key: str | None) -> int | None:
         if spelling(time_key) in (header := [spelling(name) for name in table.header]):
             return header.index(spelling(time_key))
     raise ValueError(
-        f"time_key={time_key!r} is not a column of {table.name}. {suggestion(time_key, table.header)}"
+        f"time_key={time_key!r} is not a column of {table.name}. "
+        + suggestion(time_key, table.header)
     )
 
 
 def describe_rows(
     table: Table, time: int | None, columns: Sequence[int], rows: Ints
 ) -> pd.DataFrame:
-    """obs from some columns: time, condition and replicate first, under those names."""
+    """Obs from some columns: time, condition and replicate first, under those names."""
     obs = pd.DataFrame(index=pd.RangeIndex(rows.size))
     rest = [column for column in columns if column != time]
     if time is not None:

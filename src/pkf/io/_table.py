@@ -70,7 +70,7 @@ class Table:
                     return values.astype(np.int64)
                 if not np.isnan(values).all():
                     return values
-        return cells.copy() if all(cells) else pd.Categorical(np.where(cells == "", None, cells))
+        return cells.copy() if all(cells) else pd.Categorical([cell or None for cell in cells])
 
 
 def load_table(

@@ -9,7 +9,6 @@ from pkf import _store
 from pkf._annotations import find_label
 from pkf._report import warn
 from pkf.core._compare import differences, offset_test
-from pkf.core._moments import Moments
 from pkf.core._types import Floats, Ints
 from pkf.core._uncertainty import Estimates, adjust_pvalues
 from pkf.core._variance import joint_noise
@@ -89,7 +88,7 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
     _, in_one, in_two = np.intersect1d(one.times, two.times, return_indices=True)
     in_one, in_two = in_one + one.points.start, in_two + two.points.start
     shared = result.source[in_one] == result.source[in_two]
-    pinned = present[:, in_one[shared]].any(axis=1)
+    pinned = np.asarray(present[:, in_one[shared]].any(axis=1))
     matched = np.count_nonzero(present[:, in_one] & present[:, in_two], axis=1)
     in_one, in_two = in_one[~shared], in_two[~shared]
     if in_one.size + shared.any() < 2:
@@ -99,12 +98,12 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
             "example with pkf.pp.bin_time."
         )
 
-    points = np.r_[one.points, two.points]
+    points: Ints = np.r_[one.points, two.points]
     # A baseline's replicates count once.
     points = points[np.unique(result.source[points], return_index=True)[1]]
     noise = joint_noise(
-        Moments(*(array.take(points, axis=1) for array in evidence.moments)),
-        None if evidence.df is None else evidence.df.take(points, axis=1),
+        evidence.moments.of_groups(points),
+        None if evidence.df is None else evidence.df[:, points],
         [evidence.noises[other], evidence.noises[base]],
     )
     own = evidence.reasons[:, [other, base]]

@@ -8,11 +8,11 @@ import numpy as np
 from pkf._report import listing, warn
 from pkf._store import REASONS, Result
 from pkf.core._batches import offset_loadings
+from pkf.core._moderate import Noise
 from pkf.core._moments import Course
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Bools, Ints
 from pkf.core._uncertainty import Estimates, estimates
-from pkf.core._moderate import Noise
 from pkf.core._variance import estimate_noise
 from pkf.core._windows import MIN_POINTS
 
@@ -82,7 +82,7 @@ class Evidence:
             if self.strata is not None and self._strata_n is not None:
                 loadings = offset_loadings(self._strata_n[rows], self.strata)
                 loadings = loadings[:, self.result.source[points]]
-            n, mean = (array[rows].take(points, axis=1) for array in self.moments[:2])
+            n, mean, _ = self.moments.of_genes(rows).of_groups(points)
             return work(rows, estimates(n, mean, noise.take(rows), loadings))
 
         return run_blocks(block, slices(genes.size, size), self.n_jobs)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pkf.core._arrays import row_sums
 from pkf.core._smoother import _kalman
 from pkf.core._smoother._shapes import A01, SWITCHING, choose_shapes, step_tables
 from pkf.core._threads import run_blocks, slices
 from pkf.core._types import Floats, Ints
-from pkf.core._arrays import row_sums
 
 # Amplitudes, as variances in units of the noise. Each series tries those near its own.
 _LADDER = 0.02 * 3.2 ** np.arange(28)
@@ -82,8 +82,9 @@ def learn_prior(data: Observed, log_scale: bool, n_jobs: int | None) -> Prior:
     level = _levels(data)
     n_strata = int(np.clip(level.size // _SERIES_PER_STRATUM, 1, _MOST_STRATA))
     edges = _gaps_between(np.sort(level), n_strata)
-    # Evenly through the range of means, so that the order of the genes does not matter.
-    chosen = np.argsort(level, kind="stable")[:: -(-level.size // _MOST_SERIES_TO_LEARN_FROM)]
+    # Evenly through the range of means. Rounding errors must not decide between tied ones.
+    coarse = np.round((level - np.median(level)) / (np.ptp(np.percentile(level, [5, 95])) or 1), 9)
+    chosen = np.argsort(coarse, kind="stable")[:: -(-level.size // _MOST_SERIES_TO_LEARN_FROM)]
     steps = step_tables(shapes, data.times, data.times)
 
     def weigh(run: slice) -> tuple[Ints, Floats]:
@@ -129,8 +130,7 @@ def _scale(data: Observed, log_scale: bool) -> _Scaled:
     value, noise, softness = np.where(present, data.mean, 0.0), data.noise, None
     if log_scale:
         # A log where values stand clear of their noise, and linear where they do not.
-        faintest = np.where(present, np.abs(value), np.inf).argmin(axis=1)[:, None]
-        softness = 2 * np.sqrt(np.take_along_axis(noise, faintest, axis=1))
+        softness = 2 * np.sqrt(np.nanmin(noise, axis=1, keepdims=True))
         value, noise = np.arcsinh(value / softness), noise / (value**2 + softness**2)
     count = np.count_nonzero(present, axis=1)
     centre = (row_sums(value) / count)[:, None]
@@ -194,11 +194,12 @@ def posterior(
         jump_row = np.where(switching < 0, 0, 1 + switching * n_series + series)
         jump_table = np.vstack([np.zeros(data.times.size), *jumps])
         path, spread = np.zeros((2, n_series, grid.size))
-        _kalman.add_components(
-            *(on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df), fine_steps),
-            *(series, shape, _LADDER[rungs[series, rung]], on_grid(jump_table), jump_row, weight),
-            *(np.empty((grid.size, _kalman.WORK_COLUMNS)), np.zeros(n_series), path, spread),
-        )
+        observed = on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df), fine_steps
+        amplitude = _LADDER[rungs[series, rung]]
+        components = series, shape, amplitude, on_grid(jump_table), jump_row, weight
+        work, total = np.empty((grid.size, _kalman.WORK_COLUMNS)), np.zeros(n_series)
+        arguments = (*observed, *components, work, total, path, spread)
+        _kalman.add_components(*arguments)
         path, spread = path[:, wanted], spread[:, wanted]
         if grid.size > data.times.size:
             drawn = switching >= 0

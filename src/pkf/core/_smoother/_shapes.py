@@ -30,14 +30,14 @@ def choose_shapes(times: Floats, relaxes: bool) -> Floats:
     steps = gaps.size
     speeds = np.geomspace(0.7, 6 * times.size, int(np.log(times.size) * 1.3) + 4)
     n_rhythms = min(int(np.log(steps / 2) / np.log(1.2)) + 1, _MOST_RHYTHMS)
-    shapes = [(WAVE, speed, 1.0) for speed in speeds]
+    shapes: list[tuple[int, float, float]] = [(WAVE, speed, 1.0) for speed in speeds]
     shapes += [
         (WAVE, np.pi * turns, _RHYTHM_DAMPING) for turns in np.geomspace(2, steps, n_rhythms)
     ]
     if gaps.max() > 2.1 * gaps.min():
         shapes += [(WAVE_BY_SAMPLE, speed, 1.0) for speed in speeds[:-2]]
     first_gap = gaps[0] / np.ptp(times)
-    rates = np.geomspace(1.5, max(2 / first_gap, 3), 4) if relaxes else []
+    rates = np.geomspace(1.5, max(2 / first_gap, 3), 4).tolist() if relaxes else []
     shapes += [(RELAXATION, rate, 0.0) for rate in (0.0, *rates)]
     rates = [0.4 * steps, 1.5 * steps] if relaxes else []
     shapes += [(SWITCHING, rate, 0.0) for rate in (0.0, *rates)]
