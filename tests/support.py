@@ -84,7 +84,7 @@ def all_tables(adata, genes=("g0", "g1")):
         "replicates",
     ]
     tables = {name: getattr(pkf.get, name)(adata, genes) for name in names}
-    tables["change_points"] = pkf.get.change_points(adata, genes, fdr=1)
+    tables["change_points"] = pkf.get.change_points(adata, fdr=1, genes=genes)
     tables["between"] = pkf.get.smoothed(adata, genes, times=[0.5, 3.0])
     tables["scores"] = pkf.get.scores(adata).loc[list(genes)]
     return tables

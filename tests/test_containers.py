@@ -82,7 +82,7 @@ def test_on_disk(form, how):
     pkf.tl.cluster(adata, 2)
     assert pkf.pl.trajectory(adata, ["g3", "g1"]).axes[0].collections
     np.testing.assert_allclose(
-        pkf.pp.pseudobulk(adata, "donor").X, pkf.pp.pseudobulk(cells(), "donor").X
+        pkf.pp.pseudobulk(adata, "donor", "time").X, pkf.pp.pseudobulk(cells(), "donor", "time").X
     )
 
 

@@ -57,13 +57,13 @@ def test_scores_and_percentiles_equal_pandas(by, column, how):
 def test_gene_symbols_and_unknown_genes(name):
     adata, getter = analysed(), getattr(pkf.get, name)
     adata.var["symbol"] = [f"Sym{i}" for i in range(12)]
-    by_symbol = getter(adata, "Sym2", gene_symbols="symbol")
+    by_symbol = getter(adata, genes="Sym2", gene_symbols="symbol")
     assert set(by_symbol["gene"]) == {"Sym2"}
     pd.testing.assert_frame_equal(
-        by_symbol.drop(columns="gene"), getter(adata, "g2").drop(columns="gene")
+        by_symbol.drop(columns="gene"), getter(adata, genes="g2").drop(columns="gene")
     )
     with pytest.raises(KeyError, match="Did you mean 'Sym2'"):
-        getter(adata, "SYM2", gene_symbols="symbol")
+        getter(adata, genes="SYM2", gene_symbols="symbol")
 
 
 @pytest.mark.parametrize(

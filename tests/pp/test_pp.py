@@ -69,6 +69,8 @@ def test_pseudobulk_equals_pandas(func):
     assert bulk.obs_names[0] == "0_1"
     assert list(bulk.obs) == ["time", "donor", "age", "n_cells"]
     assert bulk.obs["n_cells"].tolist() == grouped.size().tolist()
+    with pytest.warns(UserWarning, match="Pass time_key"):
+        pkf.pp.pseudobulk(adata, "donor")
     with pytest.warns(UserWarning, match="Left out 1 of 8 samples"):
         assert (
             pkf.pp.pseudobulk(adata, ["donor", "time"], min_cells=grouped.size().min() + 1).n_obs

@@ -5,7 +5,15 @@ import numpy as np
 from pkf.core._jit import kernel
 from pkf.core._types import Floats, Ints
 
+_CACHE_LINE = 64
 _GENES_PER_TILE = 512
+
+
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """Scratch space that starts on a cache line, which NumPy's need not."""
+    memory = np.zeros(rows * columns + _CACHE_LINE // 8)
+    start = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 def row_sums(*factors: np.ndarray) -> Floats:

@@ -5,6 +5,7 @@ It runs the same steps as `_filter.iterate`, on tiles of series small enough to 
 
 import numpy as np
 
+from pkf.core._arrays import aligned_zeros
 from pkf.core._jit import kernel
 from pkf.core._kinetics import fraction_limits, predict_relaxation
 from pkf.core._moments import Course
@@ -13,7 +14,6 @@ from pkf.core._update import Path, update
 from pkf.core._windows import MIN_POINTS, gather_anchors
 
 _WINDOWS_PER_TILE = 512
-_CACHE_LINE = 64
 
 
 def filter_relaxations(
@@ -31,9 +31,7 @@ def filter_relaxations(
     per_tile = max(_WINDOWS_PER_TILE // course.times.size, 1)
     # Rows that start on cache lines, but not 4 kB apart, are the quickest to stream.
     size = (per_tile * course.times.size // 16 + 1) * 16 + 8
-    memory = np.empty(12 * size + 8)
-    start = -memory.ctypes.data % _CACHE_LINE // 8
-    work = memory[start : start + 12 * size].reshape(12, size)
+    work = aligned_zeros(12, size)
     index, edges = np.empty((3, size), np.uint32), np.empty(per_tile + 1, np.int64)
     place = genes.start, genes.stop, course.points.start, course.times
     options = *rate_range, int(n_iter), residual_start, two_stage

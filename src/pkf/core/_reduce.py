@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pkf.core._arrays import aligned_zeros
 from pkf.core._jit import inlined, kernel
 from pkf.core._moments import Moments
 from pkf.core._threads import run_blocks, slices
@@ -69,7 +70,7 @@ def _reduce_sparse(
     arrays = (block.data, block.indices, block.indptr)
 
     def by_group(group: int) -> bool:
-        totals, seen = np.zeros((n_genes, 4)), np.zeros((n_genes, 2), np.int32)
+        totals, seen = aligned_zeros(n_genes, 4), np.zeros((n_genes, 2), np.int32)
         members = rows[starts[group] : starts[group + 1]]
         return _csr_group(*arrays, members, group, totals, seen, *out)
 
@@ -160,16 +161,20 @@ def _csr_group(
     mean: Floats,
     var: Floats,
 ) -> bool:
-    """`seen` holds, for each gene, the last member that stored it and its count of NaN."""
+    """`seen` holds, for each gene, the last unsorted row that stored it, and its count of NaN."""
     for member in range(rows.size):
-        row = rows[member]
-        for entry in range(indptr[row], indptr[row + 1]):
-            # Unsigned indices spare numba's check for negative ones.
-            gene = np.uint64(indices[np.uint64(entry)])
-            value = np.float64(data[np.uint64(entry)])
-            if seen[gene, 0] == member + 1:
+        # Unsigned indices spare numba's check for negative ones.
+        start, stop = np.uint64(indptr[rows[member]]), np.uint64(indptr[rows[member] + 1])
+        genes, values = indices[start:stop], data[start:stop]
+        descents = 0
+        for i in range(genes.size - 1):
+            descents += genes[i] >= genes[i + 1]
+        for i in range(genes.size if descents else 0):
+            if seen[genes[i], 0] == member + 1:
                 return False
-            seen[gene, 0] = member + 1
+            seen[genes[i], 0] = member + 1
+        for i in range(genes.size):
+            gene, value = np.uint64(genes[i]), np.float64(values[i])
             if value == value:
                 _add(totals, gene, value)
             else:

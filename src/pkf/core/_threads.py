@@ -1,6 +1,7 @@
 """Spread independent blocks of work over threads."""
 
 import numbers
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -39,5 +40,24 @@ def run_blocks(
     threads = min(thread_count(n_jobs), len(blocks))
     if threads <= 1:
         return [work(block) for block in blocks]
-    with ThreadPoolExecutor(threads, thread_name_prefix="pkf") as pool:
-        return list(pool.map(work, blocks))
+    pending, results = deque(enumerate(blocks)), {}
+
+    def work_through() -> None:
+        try:
+            while True:
+                try:
+                    place, block = pending.popleft()
+                except IndexError:
+                    return
+                results[place] = work(block)
+        finally:
+            # After an error or Ctrl-C, the other threads stop at their next block.
+            pending.clear()
+
+    # The caller works too. Waking it for each finished block would take a core from the others.
+    with ThreadPoolExecutor(threads - 1, thread_name_prefix="pkf") as pool:
+        helpers = [pool.submit(work_through) for _ in range(threads - 1)]
+        work_through()
+    for helper in helpers:
+        helper.result()
+    return [results[place] for place in range(len(blocks))]

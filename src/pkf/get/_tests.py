@@ -99,9 +99,9 @@ def comparison(
 
 def change_points(
     adata: AnnData,
-    genes: Genes | None = None,
-    *,
     fdr: float = 0.05,
+    *,
+    genes: Genes | None = None,
     gene_symbols: str | None = None,
     key: str = "pkf",
 ) -> pd.DataFrame:
@@ -111,10 +111,10 @@ def change_points(
     ----------
     adata
         With a result of :func:`pkf.tl.change_points`.
-    genes
-        One name or several; by default, every gene.
     fdr
         The false discovery rate. With 1, every peak is returned, significant or not.
+    genes
+        One name or several; by default, every gene.
     gene_symbols
         The column of `var` that names the genes.
     key

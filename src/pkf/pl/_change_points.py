@@ -60,7 +60,7 @@ def change_points(
         panel.plot(times, counts, color=color, lw=1.3, marker="o", ms=3)
         most = max(most, counts.max())
     panel.set_ylim(-0.03 * most, 1.05 * most)
-    panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    panel.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     _style.decorate(panel, _style.time_label(result), f"genes that change ({100 * fdr:g}% FDR)")
     _style.legend(panel, _style.condition_entries(result, palette), outside=ax is None)
     return panel

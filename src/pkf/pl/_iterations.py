@@ -75,7 +75,8 @@ def weights(
     check_count("iteration", iteration, high=last)
     panel = _style.single(ax)
     entries = _draw_lines(panel, table[table["iteration"] == iteration], "time", _WEIGHTS)
-    panel.set_ylim(-0.03, 1.03)
+    # In the user's axes, the legend needs room above the lines.
+    panel.set(yticks=np.linspace(0, 1, 6), ylim=(-0.03, 1.03 if ax is None else 1.4))
     _style.decorate(panel, _style.time_label(result), f"weight in iteration {iteration}", name)
     _style.legend(panel, entries, outside=ax is None)
     return panel
@@ -132,7 +133,7 @@ def convergence(
         entries = _draw_lines(left, own, "iteration", _VARIANCES)
         entries += _draw_lines(right, own, "iteration", _WEIGHTS)
         left.set_yscale("log")
-        left.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        left.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         right.set_ylim(-0.03, 1.03)
         xlabel, title = (
             "iteration" if left is axes[-1, 0] else "",

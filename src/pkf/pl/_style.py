@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 
 from pkf._annotations import Genes, Selection, column, find_label, read_labels, select_genes
 from pkf._store import Result
+from pkf._times import parse_label
 
 # Without this, matplotlib reads a label such as "$x^$" as a formula.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -91,8 +92,9 @@ def decorate(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> N
 
 def time_label(result: Result) -> str:
     """Such as "time (h)"."""
-    unit = f" ({result.time_unit})" if result.time_unit else ""
-    return wrap(result.params["time_key"], 36, 2) + unit
+    name, unit = result.params["time_key"], result.time_unit
+    said = getattr(parse_label(f"1 {name}"), "unit", "") == unit
+    return wrap(name, 36, 2) + ("" if said or not unit else f" ({unit})")
 
 
 def colors(result: Result) -> dict[Any, str]:

@@ -83,6 +83,8 @@ def pseudobulk(
     refuse_infinite(moments, adata.var_names)
 
     obs = _constant_columns(in_memory(adata.obs)[kept], sample[kept])
+    if "time" in adata.obs.columns and "time" not in obs:
+        warn("Some samples span several values of obs['time']. Pass time_key to keep those apart.")
     words = (
         label.names[level].map(str) for label, level in zip(labels.values(), levels, strict=True)
     )
