@@ -87,7 +87,7 @@ def test_on_disk(form, how):
 
 
 @pytest.mark.parametrize("form", ON_DISK)
-@pytest.mark.parametrize("chunks", [(50, -1), (-1, 5), (37, 10)])
+@pytest.mark.parametrize("chunks", [(50, -1), (-1, 5), (37, 10), ((0, 0, 250, 0, 350), -1)])
 def test_dask_reads_each_chunk_once_and_gives_lazy_layers(form, chunks):
     adata, reads = cells(), []
 
@@ -105,7 +105,7 @@ def test_dask_reads_each_chunk_once_and_gives_lazy_layers(form, chunks):
     np.testing.assert_allclose(
         adata.layers["pkf_mean"].compute(), expected.layers["pkf_mean"], rtol=1e-8
     )
-    assert len(reads) == adata.X.npartitions
+    assert sum(rows * genes for rows, genes in reads) == adata.X.size
 
 
 def test_a_configured_scheduler_is_used():

@@ -75,6 +75,8 @@ def read_labels(values: pd.Series) -> Labels:
     recode = np.full(len(names) + 1, -1, np.int32)
     recode[order] = np.arange(order.size)
     index = pd.Index([names[i] for i in order], tupleize_cols=False)
+    if getattr(values.dtype, "categories", values).dtype in (np.float32, pd.Float32Dtype()):
+        index = pd.Index([float(str(np.float32(name))) for name in index])  # 0.1, as it was typed
     if index.dtype.kind not in "iufb":
         index = distinct_strings(index)
     return Labels(recode[codes], index)

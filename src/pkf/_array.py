@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pkf._design import MAX_TIMES
+from pkf._conditions import MAX_TIMES
 from pkf._measure import refuse_infinite
 from pkf._report import warn
 from pkf._run import run

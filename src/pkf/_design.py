@@ -15,17 +15,15 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from pkf._annotations import Labels, column, distinct_strings, find_label, read_labels
-from pkf._report import check_count, listing
+from pkf._annotations import column, read_labels
+from pkf._conditions import choose_courses, read_conditions
+from pkf._groups import combine, drop_unlabelled, large_enough
+from pkf._report import listing
 from pkf._times import parse_times
 from pkf.core._batches import Strata, link_sources
 from pkf.core._moments import Course
 from pkf.core._types import Floats, Ints
-from pkf.core._windows import MIN_POINTS
 
-ONLY_CONDITION = "all"
-MAX_TIMES = 100_000
-_USUAL_MIN_CELLS = 10
 _MOST_WELLS = 1536
 
 
@@ -74,43 +72,6 @@ def courses_of(points: pd.DataFrame) -> list[Course]:
     ]
 
 
-def combine(*columns: Ints) -> tuple[Ints, list[Ints]]:
-    """Number the distinct rows of code columns in sorted order; a row with a -1 gets -1.
-
-    Also returns each column's code in each distinct row.
-    """
-    valid = np.logical_and.reduce([codes >= 0 for codes in columns])
-    joint = np.zeros(np.count_nonzero(valid), np.int64)
-    for codes in columns:
-        joint, _ = pd.factorize(joint * (int(codes.max(initial=0)) + 1) + codes[valid], sort=True)
-    example = np.empty(joint.max(initial=-1) + 1, np.int64)
-    example[joint] = np.flatnonzero(valid)
-    combined = np.full(valid.size, -1, np.int32)
-    combined[valid] = joint
-    return combined, [codes[example] for codes in columns]
-
-
-def as_key_list(key: Any, argument: str) -> list[str]:
-    """One column name or several, as a list."""
-    keys = list(key) if isinstance(key, list | tuple | np.ndarray | pd.Index) else [key]
-    if not keys:
-        raise ValueError(f"{argument} is an empty list. Name at least one column of adata.obs.")
-    return keys
-
-
-def read_conditions(adata: AnnData, key: str | Sequence[str] | None) -> Labels:
-    """Each observation's condition; several columns are joined with " | "."""
-    if key is None:
-        return Labels(np.zeros(adata.n_obs, np.int32), pd.Index([ONLY_CONDITION], dtype=object))
-    keys = as_key_list(key, "condition_key")
-    parts = [read_labels(column(adata, "obs", name, "condition_key")) for name in keys]
-    if len(parts) == 1:
-        return parts[0]
-    codes, levels = combine(*(part.codes for part in parts))
-    words = (part.names[level].map(str) for part, level in zip(parts, levels, strict=True))
-    return Labels(codes, distinct_strings(map(" | ".join, zip(*words, strict=True))))
-
-
 def build_design(adata: AnnData, keys: Keys) -> Design:
     """Work out the design, or raise an error that says what is wrong with it."""
     time_column = column(adata, "obs", keys.time_key, "time_key")
@@ -139,7 +100,9 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     source, (source_condition, source_time) = combine(
         np.where(kept, conditions.codes, -1), time_codes
     )
-    courses = _choose_courses(source_condition, grid[source_time], conditions.names, keys, warnings)
+    courses = choose_courses(
+        conditions, source_condition, grid[source_time], keys.baseline, warnings
+    )
     used, point_source = np.unique(np.concatenate(list(courses.values())), return_inverse=True)
     renumber = np.full(source_time.size + 1, -1, np.int32)
     renumber[used] = np.arange(used.size)
@@ -177,114 +140,25 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     )
 
 
-def drop_unlabelled(labelled: dict[str, Ints], warnings: list[str]) -> np.ndarray:
-    """Which observations have every one of these labels."""
-    kept = np.logical_and.reduce([codes >= 0 for codes in labelled.values()])
-    lacking = " or ".join(name for name, codes in labelled.items() if (codes < 0).any())
-    if not kept.any():
-        raise ValueError(f"Every observation lacks its {lacking}. Fill in adata.obs.")
-    if lacking:
-        count = np.count_nonzero(~kept)
-        warnings.append(f"Left out {count} of {kept.size} observations that have no {lacking}.")
-    return kept
-
-
-def large_enough(sample: Ints, min_cells: int | None, warnings: list[str]) -> np.ndarray:
-    """Which cells are in a sample of at least `min_cells`."""
-    sizes = np.bincount(sample[sample >= 0])
-    if min_cells is None:
-        # The cap keeps bulk data, where a "sample" is a few technical replicates, whole.
-        min_cells = int(np.clip(np.median(sizes) // 2, 1, _USUAL_MIN_CELLS))
-    check_count("min_cells", min_cells, low=0)
-    small = sizes < min_cells
-    if small.all():
-        raise ValueError(
-            f"No sample has min_cells={min_cells} cells; the largest has {sizes.max()}. "
-            "Lower min_cells, or check that sample_key names the biological samples."
-        )
-    if small.any():
-        warnings.append(
-            f"Left out {small.sum()} of {small.size} samples ({sizes[small].sum()} cells) that "
-            f"have fewer than {min_cells} cells. Set min_cells to change that."
-        )
-    return np.append(~small, False)[sample]
-
-
 def _refuse_continuous(
     adata: AnnData, time_key: str, grid: Floats, condition: Ints, time: Ints
 ) -> None:
     """Tell pseudotime from a densely sampled course, whose times an instrument spaces evenly."""
-    if grid.size <= 50 or combine(condition, time)[1][0].size < 0.8 * time.size:
+    if grid.size <= 50:
         return
+    points_per_observation = combine(condition, time)[1][0].size / time.size
     named = any(word in time_key.casefold() for word in ("pseudo", "dpt", "latent"))
-    ragged = adata.n_vars > 1 and np.median(np.abs(np.diff(np.log(np.diff(grid))))) > 0.5
+    log_gaps = np.log(np.diff(grid))
+    # A schedule can be uneven too, but it repeats a few gaps.
+    ragged = np.median(np.abs(np.diff(log_gaps))) > 0.5 and np.unique(log_gaps.round(1)).size > 10
     omics = adata.n_vars > _MOST_WELLS or (not adata.isbacked and sparse.issparse(adata.X))
-    if named or ragged or (omics and grid.size > 500):
+    like_cells = (ragged and adata.n_vars > 1) or (omics and grid.size > 500)
+    if points_per_observation >= (0.25 if named else 0.8) and (named or like_cells):
         raise ValueError(
             f"{time_key!r} looks continuous: it has {grid.size:,} distinct times among "
             f"{time.size:,} observations. Group them with pkf.pp.bin_time(adata, {time_key!r}) and "
             f"filter on '{time_key}_bin'. If each value really is a sampling time, say so by "
             "making the column categorical."
-        )
-
-
-def _choose_courses(
-    condition: Ints, time: Floats, names: pd.Index, keys: Keys, warnings: list[str]
-) -> dict[int, Ints]:
-    """The sources of each condition that can be filtered."""
-    edges = np.searchsorted(condition, np.arange(names.size + 1))
-    courses = {code: np.arange(edges[code], edges[code + 1]) for code in range(names.size)}
-    if keys.baseline is not None:
-        _start_from_baseline(courses, time, names, keys, warnings)
-    if (longest := max(map(len, courses.values()))) > MAX_TIMES:
-        raise ValueError(
-            f"A condition has {longest:,} times, and the limit is {MAX_TIMES:,}. "
-            "Group them with pkf.pp.bin_time."
-        )
-    short = {code: len(course) for code, course in courses.items() if len(course) < MIN_POINTS}
-    if not short:
-        return courses
-    counts = ", ".join(f"{str(names[code])!r} has {short[code]}" for code in list(short)[:20])
-    counts += f", and {len(short) - 20} more have too few" if len(short) > 20 else ""
-    if keys.condition_key is None:
-        counts = f"{keys.time_key!r} has {short[0]}"
-    problem = f"The filter needs at least three times in a condition, but {counts}."
-    if len(short) < len(courses) and not isinstance(keys.condition_key, str):
-        warnings.append(f"{problem} Skipped them.")
-        return {code: course for code, course in courses.items() if code not in short}
-    cure = "Leave those observations out, or check time_key and condition_key."
-    single = [code for code, count in short.items() if count == 1]
-    if single and keys.baseline is None and len(courses) > 1:
-        first = min(single, key=lambda code: time[courses[code][0]])
-        label = names[[first]].tolist()[0]
-        cure += f" If {label!r} is the untreated start of the others, pass baseline={label!r}."
-    raise ValueError(" ".join([problem, cure, *warnings]))
-
-
-def _start_from_baseline(
-    courses: dict[int, Ints], time: Floats, names: pd.Index, keys: Keys, warnings: list[str]
-) -> None:
-    if keys.condition_key is None or len(courses) < 2:
-        raise ValueError("baseline names one of several conditions, so it needs a condition_key.")
-    code = find_label(keys.baseline, names, "baseline")
-    is_course = len(courses[code]) >= MIN_POINTS
-    start = courses[code][:1] if is_course else courses.pop(code)
-    others = [other for other, course in courses.items() if other != code and course.size]
-    unstarted = []
-    for other in others:
-        earlier = start[time[start] < time[courses[other][0]]]
-        courses[other] = np.concatenate([earlier, courses[other]])
-        if earlier.size < max(start.size, 1):
-            unstarted.append(names[other])
-    if len(unstarted) == len(others) and not any(np.isin(start, courses[o]).any() for o in others):
-        raise ValueError(
-            f"baseline={keys.baseline!r} has no observations earlier than the first time of any "
-            "other condition, so it cannot start them. Check its times, or leave baseline out."
-        )
-    if unstarted:
-        warnings.append(
-            f"The baseline does not come wholly before {listing(unstarted)}: from their own first "
-            "time on, those conditions use their own observations alone."
         )
 
 

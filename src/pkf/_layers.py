@@ -100,9 +100,7 @@ def _lazy(table: Floats, source: Ints, matrix: Any) -> Any:
         "og",
         da.from_array(table, chunks=(genes, -1)),
         "gs",
-        da.from_array(
-            source, chunks=matrix.chunks[0][0] if max(matrix.chunks[0]) <= rows else rows
-        ),
+        da.from_array(source, chunks=min(rows, max(matrix.chunks[0]))),
         "o",
         concatenate=True,
         meta=np.empty((0, 0)),

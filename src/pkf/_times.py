@@ -41,12 +41,14 @@ _CLOCKS = {"zt": "h", "ct": "h", "e": "d", "p": "d"}
 _NEUTRAL = {"", "t", "tp", "time", "timepoint"}
 _MISSING = {"", "na", "n/a", "nan", "nat", "none", "null", "<na>"}
 
-_NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)"
+# In "Day.1", as R writes it, the dot only separates.
+_NUMBER = r"(?:\d+(?:[.,]\d+)?|(?<![^\W\d_])\.\d+)"
 _LABEL = re.compile(rf"(?P<prefix>\D*?)(?P<number>-?{_NUMBER}(?:e[-+]?\d+)?)(?P<suffix>\D*)")
 _PART = re.compile(rf"({_NUMBER})[\s_]*([a-z']+)[\s_]*")
 _CLOCK_TIME = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T].*)?")
 _TIMEDELTA = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(?:\.\d+)?")
+_MOST_TIMES_TO_MERGE = 2000
 
 
 class Times(NamedTuple):
@@ -82,12 +84,31 @@ def parse_times(labels: Any, name: str = "time") -> Times:
         times = Times(np.append(values, np.nan)[codes], unit)
     if np.isinf(times.values).any():
         raise ValueError(f"{name!r} has infinite times. Correct them, or set them to NaN.")
-    return times
+    return times._replace(values=_without_rounding(times.values))
+
+
+def _without_rounding(values: Floats) -> Floats:
+    """Make one time of 0.3 and 3 * 0.1, or of 0.3 in single and in double precision."""
+    codes, grid = pd.factorize(values, sort=True)
+    if grid.size < 2:
+        return values
+    size = np.abs(grid[1:]) + 1e-6 * np.ptp(grid)
+    same = np.diff(grid) <= np.minimum(2e-7 * size, 1e-6 * np.ptp(grid))
+    # Among thousands of continuous values, some are that close by chance.
+    if not same.any() or grid.size > _MOST_TIMES_TO_MERGE:
+        return values
+    for i in np.flatnonzero(same):
+        grid[grid == grid[i]] = grid[i + 1] = min(
+            grid[i : i + 2].tolist(), key=lambda x: len(repr(x))
+        )
+    return np.append(grid, np.nan)[codes]
 
 
 def parse_label(text: str) -> Label | None:
     """Take one label apart, or return None if it does not hold exactly one time."""
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip().casefold()
+    text = _plain(text)
+    if re.search(r"\d\s*[ap]\.?m\.?$", text):
+        return None  # The hour of the day does not say which day.
     if clock := _CLOCK_TIME.fullmatch(text):
         hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         return Label(hours + minutes / 60 + seconds / 3600, "h", "")
@@ -101,6 +122,11 @@ def parse_label(text: str) -> Label | None:
         seconds = sum(float(n.replace(",", ".")) * _SECONDS[_UNITS[word]] for n, word in parts)
         return Label(seconds / _SECONDS[unit], unit, "")
     return None
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    return re.sub(r"[-−–—‐]\s*(?=[\d.])", "-", text)
 
 
 def _simple_label(prefix: str, number: str, suffix: str) -> Label | None:
@@ -153,8 +179,13 @@ def _parse_all(labels: Sequence[Any], name: str) -> list[Label]:
         raise ValueError(f"{problem} {_mapping_advice(unreadable, name)}")
     parsed_labels = [parts for parts in parsed if parts is not None]
     # In "day-1, day-2" the hyphen only separates; in "day-1, day0, day1" it is a sign.
-    if all(re.search(r"[^\W\d_]-[\d.]", str(label)) for label in labels):
+    hyphenated = [re.search(r"[^\W\d_] ?-[\d.]", _plain(str(x))) is not None for x in labels]
+    if all(hyphenated):
         return [parts._replace(value=abs(parts.value)) for parts in parsed_labels]
+    if any(hyphenated) and all(parts.value <= 0 for parts in parsed_labels):
+        unclear = [label for label, has in zip(labels, hyphenated, strict=True) if has]
+        problem = f"In {listing(unclear)} of {name!r}, the hyphen may or may not be a minus."
+        raise ValueError(f"{problem} {_mapping_advice(unclear, name)}")
     return parsed_labels
 
 

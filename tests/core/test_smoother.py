@@ -10,6 +10,17 @@ JUMPS = np.array([3.0, 0, 40, 0, 0, 9, 0])
 
 def covariance(kind, speed, damping):
     """Each shape's covariance, written out in full."""
+    if kind == _shapes.RELAXATION and speed > 0:
+        curve = np.exp(-speed * UNIT)
+        by_rate = _shapes._RATE_DOUBT * speed * UNIT * curve
+        # A Matern path, given that its level and slope start at 0.
+        lag, free = (
+            speed * np.abs(UNIT[:, None] - UNIT),
+            [(1 + speed * UNIT) * curve, speed * UNIT * curve],
+        )
+        drift = (1 + lag) * np.exp(-lag) - np.transpose(free) @ free
+        exact = np.outer(curve, curve) + np.outer(by_rate, by_rate)
+        return 5 * (exact + _shapes._RATE_REMAINDER * drift) / curve.var()
     if kind in (_shapes.RELAXATION, _shapes.SWITCHING):
         since = np.maximum(UNIT[:, None] - UNIT, 0)
         response = -np.expm1(-speed * since) / speed if speed else since

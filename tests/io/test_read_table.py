@@ -156,7 +156,7 @@ def test_numbers_survive_exactly(values, delimiter):
         ("gene,control,1h,2h\nx,1,2,3\n", "'control'"),
         (text(ROWS[:1]), "no data"),
         (b"", "no data"),
-        (gzip.compress(text().encode())[:-20], "damaged"),
+        (gzip.compress(text().encode(), mtime=0)[:-20], "damaged"),
         (b"PK\x03\x04 broken", "xlsx"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
     ],

@@ -162,3 +162,11 @@ def test_a_window_that_a_model_cannot_predict_is_reported_and_spoils_no_other():
 def test_bad_models(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_half_lives_far_below_the_spacing_do_not_blow_up_the_first_point():
+    values = np.random.default_rng(0).normal(size=(500, 5, 3))
+    fast = pkf.filter_array(
+        values, np.arange(5) * 24, model=ConstantRegulation(rate_range=(0.7, 4))
+    )
+    assert np.median(fast.Q[:, 0]) < 3

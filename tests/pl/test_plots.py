@@ -138,3 +138,11 @@ def test_a_bad_call_leaves_no_figure(name, options, message):
     with pytest.raises((KeyError, ValueError), match=message):
         getattr(pkf.pl, name)(filtered(), **options)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("name", EVERY_PLOT)
+def test_boolean_conditions(name):
+    figure = getattr(pkf.pl, name)(
+        analysed(experiment(conditions=(False, True))), **EVERY_PLOT[name]
+    ).figure
+    assert any("False" in text.get_text() for text in texts(figure))

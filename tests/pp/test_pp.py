@@ -96,3 +96,8 @@ def test_unreachable_and_tied_cells_are_reported():
     ):
         pkf.pp.bin_time(adata, "time", 3, key_added="bin")
     np.testing.assert_array_equal(adata.obs["bin"], [0] * 5 + [1.5] * 2 + [np.nan] * 2)
+
+
+def test_summing_logs_gets_a_warning():
+    with pytest.warns(UserWarning, match="func='mean'"):
+        pkf.pp.pseudobulk(pkf.pp.normalize(experiment(), copy=True), "replicate", "time")

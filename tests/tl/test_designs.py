@@ -200,3 +200,25 @@ def test_real_cells():
         filtered(smfish, sample_key="sample").uns["pkf"]["points"]["n"].sum()
         == smfish.obs["sample"].nunique()
     )
+
+
+def test_each_cell_type_starts_from_its_own_baseline():
+    adata = with_baseline(experiment(n_replicates=4))
+    adata.obs["type"] = np.where(adata.obs["replicate"] < 2, "T", "B")
+    with pytest.warns(UserWarning, match="pass baseline='untreated'"):
+        filtered(adata, condition_key=["condition", "type"])
+    filtered(adata, condition_key=["condition", "type"], baseline="untreated")
+    for name in "TB":
+        alone = filtered(adata[adata.obs["type"] == name], baseline="untreated")
+        columns = adata.uns["pkf"]["points"]["condition"].str.endswith(name)
+        np.testing.assert_allclose(adata.varm["pkf_Q"][:, columns], alone.varm["pkf_Q"])
+
+
+def test_rounded_pseudotime_is_refused_but_an_uneven_schedule_runs():
+    rng = np.random.default_rng(0)
+    adata = make(rng.normal(size=(1500, 8)), np.cumsum(rng.choice([0.1, 0.2, 1.5], 1500)))
+    adata.obs["pseudotime"] = rng.random(1500).round(3)
+    with pytest.raises(ValueError, match="bin_time"):
+        pkf.tl.filter(adata, "pseudotime")
+    with pytest.warns(UserWarning, match="no replicates"):
+        assert len(filtered(adata).uns["pkf"]["points"]) == 1500

@@ -207,3 +207,21 @@ def test_conditions_with_no_common_times_say_so():
     with pytest.warns(UserWarning, match="fewer than two times in common"):
         pkf.tl.compare(filtered(adata))
     assert (pkf.get.comparison(adata)["status"] == "too_few_common_times").all()
+
+
+def test_compare_holds_when_the_smaller_group_is_noisier():
+    adata = experiment(5000, n_replicates=6)
+    adata.X = np.random.default_rng(0).normal(size=adata.shape) * np.repeat([1, 3], 36)[:, None]
+    adata = filtered(adata[(adata.obs["condition"] == "a") | (adata.obs["replicate"] < 2)])
+    pkf.tl.compare(adata)
+    assert 0.035 < np.mean(adata.varm["pkf_compare_pval"] < 0.05) < 0.062
+
+
+def test_single_precision_doses_and_times_are_matched_as_typed():
+    adata = experiment(conditions=(0.1, 0.3), times=(0, 0.1, 0.2, 0.3))
+    adata.obs["condition"] = adata.obs["condition"].astype("float32")
+    adata.obs["time"] = np.where(
+        np.arange(24) < 12, adata.obs["time"].astype("float32"), adata.obs["time"]
+    )
+    pkf.tl.compare(filtered(adata), reference=0.3)
+    assert pkf.get.comparison(adata)["pval"].notna().all()

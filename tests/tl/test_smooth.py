@@ -92,3 +92,14 @@ def test_held_out_replicates_are_predicted(name, condition, most):
     assert np.mean(smooth / scale) < most * np.mean(plain / scale)
     predictive = train.varm["pkf_smooth_var"] + train.varm["pkf_data_var"] / rest.size().to_numpy()
     assert np.mean(smooth <= 1.96**2 * predictive) >= 0.9
+
+
+@pytest.mark.parametrize(("relative", "absolute"), [(0.15, 0), (0, 30), (0, 0.3)])
+def test_decays_of_any_rate_are_covered_at_any_precision(relative, absolute):
+    rng, time = np.random.default_rng(0), np.arange(0, 12, 2).repeat(3)
+    truth = 10 + rng.uniform(200, 2000, 1500) * np.exp(-rng.uniform(0.1, 0.5, 1500) * time[:, None])
+    adata = filtered(make(rng.normal(truth, relative * truth + absolute), time))
+    pkf.tl.smooth(adata)
+    smooth, plain = ((adata.varm[f"pkf_{x}_mean"] - truth[::3].T) ** 2 for x in ("smooth", "data"))
+    assert np.mean(smooth < 1.96**2 * adata.varm["pkf_smooth_var"], axis=0).min() > 0.92
+    assert smooth.mean() < 1.02 * plain.mean()

@@ -34,19 +34,21 @@ def fraction_limits(
     times: Floats, point: Ints, a: Ints, b: Ints, low: float, high: float, limits: Floats
 ) -> None:
     """Fill `limits` with each window's phi at the lowest and at the highest rate."""
-    known_elapsed = known_span = known = 0.0
+    known_elapsed = known_span = first_slow = first_fast = 0.0
     for i in range(point.size):
         elapsed = times[point[i]] - times[a[i]]
         span = times[b[i]] - times[a[i]]
-        limits[0, i] = _relaxed_fraction(low, elapsed, span)
         if elapsed > 0:
+            limits[0, i] = _relaxed_fraction(low, elapsed, span)
             limits[1, i] = _relaxed_fraction(high, elapsed, span)
             continue
         # Most series start alike, so the last first point's answer usually serves.
         if elapsed != known_elapsed or span != known_span:
-            top = min(high, max(low, -FIRST_GAP_FOLDINGS / elapsed))
-            known_elapsed, known_span, known = elapsed, span, _relaxed_fraction(top, elapsed, span)
-        limits[1, i] = known
+            known_elapsed, known_span, cap = elapsed, span, -FIRST_GAP_FOLDINGS / elapsed
+            # If every rate is past the cap, the anchors have forgotten the first point.
+            first_slow = _relaxed_fraction(low if low < cap else 0.0, elapsed, span)
+            first_fast = _relaxed_fraction(min(high, cap), elapsed, span)
+        limits[0, i], limits[1, i] = first_slow, first_fast
 
 
 @kernel

@@ -70,8 +70,12 @@ class _Within(NamedTuple):
     by_sampling: Floats
 
 
-def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: bool) -> Noise:
-    """The level of a gene with neither replicates nor other genes to go by is left at 0."""
+def moderate(moments: Moments, df: Floats | None, points: slice, alike: list[Bools]) -> Noise:
+    """The level of a gene with neither replicates nor other genes to go by is left at 0.
+
+    `alike` has a mask for each set of points that are expected to be equally noisy. Given any,
+    what all genes show of a point's noise becomes part of the shape.
+    """
     df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
     var, totals = np.empty(df.shape), np.empty((4, len(df)))
     _pooling.summarise(*moments, points.start, df, var, totals)
@@ -90,8 +94,10 @@ def moderate(moments: Moments, df: Floats | None, points: slice, point_effects: 
     log_shape *= trust
     shape = np.exp(log_shape, out=log_shape)
     level, level_df = _gene_level(series, shape, typical, prior)
-    if point_effects and np.count_nonzero(measured) >= MIN_VALUES:
-        shape *= _point_effects(var[measured] / (shape * level[:, None])[measured], df[measured])
+    if alike and np.count_nonzero(measured) >= MIN_VALUES:
+        shape *= _point_effects(
+            var[measured] / (shape * level[:, None])[measured], df[measured], alike
+        )
         level, level_df = _gene_level(series, shape, typical, prior)
         within, trust = _regress(series, log_var, np.log(shape)), 1.0
     level[constant | unreplicated] = 0
@@ -159,7 +165,7 @@ def _gene_level(
     return squeeze(pooled, df, typical, prior.df), level_df
 
 
-def _point_effects(ratio: Floats, df: Floats) -> Floats:
+def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
     """How much noisier than expected each point is, over all genes."""
     total_df = df.sum(axis=0)
     known = total_df > 0
@@ -169,9 +175,14 @@ def _point_effects(ratio: Floats, df: Floats) -> Floats:
     true_var = max(float(np.mean((raw - 1) ** 2 - sampling_var)), 0.0)
     shrunk = 1 + (raw - 1) * true_var / (true_var + sampling_var)
     effects = np.ones(total_df.size)
-    effects[known] = shrunk / np.median(shrunk)
-    # A few replicates can agree by luck in every gene at once, so a quiet point counts half.
-    return np.maximum(effects, np.sqrt(effects))
+    effects[known] = shrunk
+    for points in alike:
+        if (points & known).any():
+            usual = np.median(effects[points & known])
+            own = np.where(known, effects, usual)[points]
+            # A few replicates can agree by luck in every gene at once: a quiet point counts half.
+            effects[points] = np.maximum(own, np.sqrt(own * usual))
+    return effects / np.median(effects)
 
 
 def _point_prior(within: _Within, trust: float, level: Floats) -> tuple[float, float]:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pkf.core._moderate import Noise, moderate
-from pkf.core._moments import Courses, Moments
+from pkf.core._moments import Course, Courses, Moments
 from pkf.core._pooling import ROUNDING
 from pkf.core._threads import run_blocks
-from pkf.core._types import Floats, Ints
+from pkf.core._types import Bools, Floats, Ints
 from pkf.core._unreplicated import noise_from_series
 from pkf.core._windows import MIN_POINTS
 
@@ -26,9 +26,12 @@ def estimate_noise(
     `df` replaces n - 1 where batches have used some of it up. With `point_effects`, a point that
     is noisy in most genes, as one with a poor sample is, is expected to be so in every gene.
     """
-    noises = run_blocks(
-        lambda course: moderate(moments, df, course.points, point_effects), courses, n_jobs
-    )
+
+    def own_noise(course: Course) -> Noise:
+        alike = [np.ones(course.times.size, bool)] if point_effects else []
+        return moderate(moments, df, course.points, alike)
+
+    noises = run_blocks(own_noise, courses, n_jobs)
     if any(noise.unreplicated.any() for noise in noises):
         lent_level, lent_df = _pool_conditions(noises)
         for noise, (points, times) in zip(noises, courses, strict=True):
@@ -40,12 +43,15 @@ def estimate_noise(
     return noises
 
 
-def joint_noise(moments: Moments, df: Floats | None, apart: Sequence[Noise]) -> Noise:
-    """Moderate the points of several conditions together, as one linear model would.
+def joint_noise(
+    moments: Moments, df: Floats | None, apart: Sequence[Noise], in_first: Bools
+) -> Noise:
+    """Moderate the points of two conditions together, as one linear model would.
 
     `apart` is their noise when taken one by one, which a gene with no replicates falls back on.
+    `in_first` marks the points of the first, which may be noisier than the other in all genes.
     """
-    noise = moderate(moments, df, slice(0, moments.n.shape[1]), point_effects=True)
+    noise = moderate(moments, df, slice(0, in_first.size), [in_first, ~in_first])
     genes = np.flatnonzero(noise.unreplicated)
     level, level_df = _pool_conditions(apart)
     _assume_level(noise, genes, moments.mean[genes], level[genes], level_df[genes])

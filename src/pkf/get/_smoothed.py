@@ -6,7 +6,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from pkf._annotations import Genes, select_genes
-from pkf._design import MAX_TIMES
+from pkf._conditions import MAX_TIMES
 from pkf._smoothing import NORMAL_95, evaluate
 from pkf._store import Result
 from pkf.core._smoother import Observed, Prior

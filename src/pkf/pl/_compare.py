@@ -66,6 +66,8 @@ def compare(
     check_count("n_labels", n_labels, low=0)
     result = Result(adata, key)
     table = get.comparison(adata, gene_symbols=gene_symbols, key=key)
+    if table.empty:
+        raise ValueError("There are no genes to draw. Pass an object with at least one.")
     reference, palette = table["reference"].iloc[0], _style.colors(result)
     shown = [name for name in _style.chosen_colors(result, conditions) if name != reference]
     if not shown:

@@ -76,7 +76,8 @@ def heatmap(
     result = Result(adata, key)
     shown = list(_style.chosen_colors(result, conditions))
     if genes is None:
-        best = get.scores(adata, gene_symbols=gene_symbols, key=key)[shown].max(axis=1)
+        best = get.scores(adata, gene_symbols=gene_symbols, key=key)
+        best = best.iloc[:, result.conditions.get_indexer(shown)].max(axis=1)
         genes = best.dropna().nlargest(n_genes).index
     table = get.trajectories(adata, genes, gene_symbols=gene_symbols, key=key)
     if table.empty:

@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from pkf import _store
 from pkf._annotations import check_anndata, column, in_memory
-from pkf._design import MAX_TIMES
+from pkf._conditions import MAX_TIMES
 from pkf._report import check_choice, check_count, warn
 from pkf._times import parse_times
 from pkf.core._windows import MIN_POINTS

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._annotations import check_anndata, column, distinct_strings, in_memory, read_labels
-from pkf._design import as_key_list, combine, drop_unlabelled, large_enough
+from pkf._groups import as_key_list, combine, drop_unlabelled, large_enough
 from pkf._matrix import choose_matrix, reduce_matrix
 from pkf._measure import refuse_infinite
 from pkf._report import check_choice, warn
@@ -74,6 +74,11 @@ def pseudobulk(
     }
     codes = {key: label.codes for key, label in labels.items()}
     warnings: list[str] = []
+    if func == "sum" and "log1p" in adata.uns and layer is None:
+        warnings.append(
+            "adata.uns['log1p'] shows that X holds logs, whose sums mostly count the cells. Pass "
+            "the layer with raw counts, or func='mean'."
+        )
     drop_unlabelled(codes, warnings)
     kept = large_enough(combine(*codes.values())[0], min_cells, warnings)
     for message in warnings:

@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from pkf import _store
 from pkf._annotations import find_label
-from pkf._report import warn
+from pkf._report import logger, warn
 from pkf.core._compare import differences, offset_test
 from pkf.core._types import Floats, Ints
 from pkf.core._uncertainty import Estimates, adjust_pvalues
@@ -97,6 +97,11 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
             "reference, so its p-values are NaN. Put the conditions on the same times, for "
             "example with pkf.pp.bin_time."
         )
+    elif unmatched := one.times.size + two.times.size - 2 * shared.size:
+        logger.info(
+            f"Comparing {str(result.conditions[other])!r} with the reference at their "
+            f"{shared.size} common times; {unmatched} times of just one of them are left out."
+        )
 
     points: Ints = np.r_[one.points, two.points]
     # A baseline's replicates count once.
@@ -105,6 +110,7 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
         evidence.moments.of_groups(points),
         None if evidence.df is None else evidence.df[:, points],
         [evidence.noises[other], evidence.noises[base]],
+        np.isin(points, np.r_[one.points]),
     )
     own = evidence.reasons[:, [other, base]]
     cases = {

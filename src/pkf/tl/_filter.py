@@ -96,6 +96,8 @@ def filter(
         additive offset per gene.
     baseline
         A condition whose observations, such as an untreated time 0, start every other condition.
+        With a list of columns, a label in one of them: it starts the conditions that agree with it
+        in the others.
     key_added
         The name to store the result under. Other functions take it as `key`.
     to_layers

@@ -12,7 +12,7 @@ from pkf.core._types import Floats
 WAVE = 0
 # The same, on a clock that ticks once per sample: fast early changes are why times are uneven.
 WAVE_BY_SAMPLE = 1
-# One relaxation at the rate `speed`; a straight line at 0.
+# One relaxation, at a rate near `speed`; a straight line at 0.
 RELAXATION = 2
 # Relaxations whose expression rate jumps at a few sampled times, which each gene picks itself.
 SWITCHING = 3
@@ -21,7 +21,12 @@ SWITCHING = 3
 A00, A01, A10, A11, Q00, Q01, Q11 = range(7)
 
 _RHYTHM_DAMPING = 0.15
-_MOST_RHYTHMS = 16
+# The step between relaxations' log rates, and the s.d. of the log rate about each.
+_RATE_STEP = 0.45
+_RATE_DOUBT = 0.2
+# A little drift stands in for what is left after linearising in the rate. Very precise data see it.
+_RATE_REMAINDER = 2e-5
+_MOST_SPEEDS = 16
 
 
 def choose_shapes(times: Floats, relaxes: bool) -> Floats:
@@ -29,7 +34,7 @@ def choose_shapes(times: Floats, relaxes: bool) -> Floats:
     gaps = np.diff(times)
     steps = gaps.size
     speeds = np.geomspace(0.7, 6 * times.size, int(np.log(times.size) * 1.3) + 4)
-    n_rhythms = min(int(np.log(steps / 2) / np.log(1.2)) + 1, _MOST_RHYTHMS)
+    n_rhythms = min(int(np.log(steps / 2) / np.log(1.2)) + 1, _MOST_SPEEDS)
     shapes: list[tuple[int, float, float]] = [(WAVE, speed, 1.0) for speed in speeds]
     shapes += [
         (WAVE, np.pi * turns, _RHYTHM_DAMPING) for turns in np.geomspace(2, steps, n_rhythms)
@@ -37,7 +42,8 @@ def choose_shapes(times: Floats, relaxes: bool) -> Floats:
     if gaps.max() > 2.1 * gaps.min():
         shapes += [(WAVE_BY_SAMPLE, speed, 1.0) for speed in speeds[:-2]]
     first_gap = gaps[0] / np.ptp(times)
-    rates = np.geomspace(1.5, max(2 / first_gap, 3), 4).tolist() if relaxes else []
+    n_rates = min(int(np.log(3 / first_gap) / _RATE_STEP) + 1, _MOST_SPEEDS)
+    rates = np.geomspace(1, 3 / first_gap, n_rates).tolist() if relaxes else []
     shapes += [(RELAXATION, rate, 0.0) for rate in (0.0, *rates)]
     rates = [0.4 * steps, 1.5 * steps] if relaxes else []
     shapes += [(SWITCHING, rate, 0.0) for rate in (0.0, *rates)]
@@ -53,10 +59,13 @@ def step_tables(shapes: Floats, sampled: Floats, grid: Floats) -> Floats:
     origin, length = sampled[0], np.ptp(sampled)
     sampled, grid = (sampled - origin) / length, (grid - origin) / length
     for i, (kind, speed, damping) in enumerate(shapes):
+        if kind == RELAXATION and speed > 0:
+            tables[:, :, i] = _near_relaxation_steps(speed, grid)
+            tables[0, Q00:, i] /= np.var(np.exp(-speed * sampled))
+            continue
         if kind in (RELAXATION, SWITCHING):
             tables[:, :, i] = _relaxation_steps(speed, grid)
-            if kind == RELAXATION:
-                tables[0, Q11, i] = 1 / np.var(_relaxed(speed, sampled))
+            tables[0, Q11, i] = (kind == RELAXATION) / np.var(sampled)
             continue
         clocks = (sampled, grid) if kind == WAVE else _sample_clock(sampled, grid)
         tables[:, :, i] = _wave_steps(speed * np.diff(clocks[1]), damping)
@@ -89,13 +98,18 @@ def _wave_steps(angle: Floats, damping: float) -> Floats:
     return np.column_stack([a00, a01, a10, a11, *added])
 
 
-def _relaxed(rate: float, time: Floats) -> Floats:
-    return -np.expm1(-rate * time) / rate if rate else time
+def _near_relaxation_steps(rate: float, grid: Floats) -> Floats:
+    """exp(-k t) and its derivative by k span the paths of a critically damped wave left alone."""
+    steps = _wave_steps(rate * np.diff(np.maximum(grid, 0)), 1.0)
+    steps[:, Q00:] *= _RATE_REMAINDER
+    steps[0, Q00:] = 1, -1, 1 + _RATE_DOUBT**2
+    return steps
 
 
 def _relaxation_steps(rate: float, grid: Floats) -> Floats:
     # Before the first sampled time, the gene rests.
     gaps = np.diff(np.maximum(grid, 0), prepend=0)
     steps = np.zeros((grid.size, 7))
-    steps[:, A00], steps[:, A01], steps[:, A11] = 1, _relaxed(rate, gaps), np.exp(-rate * gaps)
+    steps[:, A00], steps[:, A11] = 1, np.exp(-rate * gaps)
+    steps[:, A01] = -np.expm1(-rate * gaps) / rate if rate else gaps
     return steps
