@@ -209,3 +209,20 @@ def test_help_and_import_load_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+@pytest.mark.usefixtures("counts")
+def test_a_rerun_says_when_it_leaves_the_normalised_layer():
+    succeeds("run counts.h5ad -o a.h5ad --normalize")
+    assert "pass --layer 'pkf_normalized'" in succeeds("run a.h5ad -o a.h5ad --force").stderr
+    succeeds("plot --conditions clock_on clock_off --genes sim001 sim002 a.h5ad -o a.svg")
+    assert "sim002" in Path("a.svg").read_text()
+
+
+@pytest.mark.usefixtures("counts")
+def test_a_closed_pipe_does_not_lose_the_result():
+    line = [sys.executable, "-m", "pkf", "run", "counts.h5ad", "-o", "a.h5ad"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert "pkf" in anndata.read_h5ad("a.h5ad").uns

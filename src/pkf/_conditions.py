@@ -48,7 +48,7 @@ def read_conditions(adata: AnnData, key: str | Sequence[str] | None) -> Conditio
 def choose_courses(
     conditions: Conditions, condition: Ints, time: Floats, baseline: Any, warnings: list[str]
 ) -> dict[int, Ints]:
-    """The sources of each condition that can be filtered, given every source's condition and time."""
+    """Each usable condition's sources, given every source's `condition` and `time`."""
     names = conditions.names
     edges = np.searchsorted(condition, np.arange(names.size + 1))
     courses = {code: np.arange(edges[code], edges[code + 1]) for code in range(names.size)}
@@ -99,7 +99,7 @@ def _baselines(conditions: Conditions, baseline: Any) -> dict[int, int | None]:
     holders = [i for i, part in enumerate(parts) if str(baseline) in part]
     if len(holders) > 1:
         raise ValueError(
-            f"baseline={baseline!r} is a label in several columns of condition_key. Rename all but one."
+            f"baseline={baseline!r} is in several columns of condition_key. Rename all but one."
         )
     if len(parts) == 1 or not holders:
         labels = dict.fromkeys(label for part in parts for label in part)

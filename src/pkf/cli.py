@@ -27,6 +27,21 @@ def _choice(name: str, choices: list[str], text: str) -> Any:
     )
 
 
+class _WithLists(click.Command):
+    """Lets --genes and --conditions take several values, which click by itself does not."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        repeated: list[str] = []
+        option = None
+        for word in args:
+            if word.startswith("-") or word.rstrip("/").endswith((".h5ad", ".zarr")):
+                option = word if word in ("--genes", "--conditions") else None
+            elif option and repeated[-1] != option:
+                repeated.append(option)
+            repeated.append(word)
+        return super().parse_args(ctx, repeated)
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="pkf")
 def main() -> None:
@@ -104,9 +119,8 @@ def run(**options: Any) -> None:
         run_command(**options)
 
 
-@main.command()
+@main.command(cls=_WithLists)
 @click.argument("source", metavar="RESULT", type=_EXISTING)
-@click.argument("more_genes", metavar="", nargs=-1)
 @click.option("-o", "--output", required=True, type=_FILE, help="A .png, .pdf or .svg to write.")
 @click.option(
     "--genes",
@@ -115,11 +129,11 @@ def run(**options: Any) -> None:
     help="Genes, parted by spaces or commas.  [default: the top ones]",
 )
 @_choice("--kind", _PLOTS, "Which plot.")
-@click.option("--conditions", metavar="LABEL", multiple=True, help="Draw only this; repeatable.")
+@click.option("--conditions", metavar="LABEL...", multiple=True, help="Draw only these.")
 @_gene_symbols
 @click.option("--key", metavar="NAME", default="pkf", show_default=True, help="Result's name.")
 @_force
-def plot(genes: tuple[str, ...], more_genes: tuple[str, ...], **options: Any) -> None:
+def plot(**options: Any) -> None:
     """Draw a figure from a stored result.
 
     \b
@@ -130,7 +144,7 @@ def plot(genes: tuple[str, ...], more_genes: tuple[str, ...], **options: Any) ->
     with reporting():
         from pkf._commands._plot import plot_command
 
-        plot_command(genes=[*genes, *more_genes], **options)
+        plot_command(**options)
 
 
 @main.command()

@@ -20,7 +20,7 @@ def covariance(kind, speed, damping):
         )
         drift = (1 + lag) * np.exp(-lag) - np.transpose(free) @ free
         exact = np.outer(curve, curve) + np.outer(by_rate, by_rate)
-        return 5 * (exact + _shapes._RATE_REMAINDER * drift) / curve.var()
+        return 5 * (exact / curve.var() + _shapes._RATE_REMAINDER * drift)
     if kind in (_shapes.RELAXATION, _shapes.SWITCHING):
         since = np.maximum(UNIT[:, None] - UNIT, 0)
         response = -np.expm1(-speed * since) / speed if speed else since

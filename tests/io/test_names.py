@@ -2,7 +2,8 @@ from itertools import product
 
 import pytest
 
-from pkf.io._names import base_names, design_from_names
+from pkf.io._file_names import base_names
+from pkf.io._names import design_from_names
 
 TIMES = [0, 4, 12]
 
@@ -47,6 +48,7 @@ def test_full_designs(template):
         ("E8.5_1 E8.5_2 E9.5_1", [8.5, 8.5, 9.5], "121"),
         ("0_r1 30min_r1 1h_r1 2h_r1", [0, 0.5, 1, 2], "1111"),
         ("0h 0p5h 1h", [0, 0.5, 1], None),
+        ("08h30 12h30", [8.5, 12.5], None),
         ("t-1 t0 t1", [-1, 0, 1], None),
         ("CT00_s42 CT00_s45 CT04_s2", [0, 0, 4], ["s42", "s45", "s2"]),
     ],
@@ -73,6 +75,13 @@ def test_times_and_replicates(names, times, replicates):
         "WT_0h WT_0_5h WT_1h",
         "GSM101 GSM102 GSM103",
         "pre 1h 2h",
+        "ZT0_1 ZT0_2 ZT0_4 ZT4_1 ZT4_2 ZT4_4",
+        "H1_0_r1 H1_4_r1 H7_0_r1 H7_4_r1",
+        "3m_T0_r1 3m_T4_r1 12m_T0_r1 12m_T4_r1",
+        "8am_r1 12pm_r1 4pm_r1",
+        "20210301_1 20210301_2 20210402_1",
+        "0h 05h 1h",
+        "X.2h X0h X2h",
     ],
 )
 def test_names_with_two_readings_ask_for_help(names):
@@ -87,3 +96,19 @@ def test_paths_lose_their_folders_unless_those_are_the_names():
     ]
     assert base_names(["run/0h/quant.sf", "run/4h/quant.sf"]) == ["0h", "4h"]
     assert base_names(["1mg/kg_0h"]) == ["1mg/kg_0h"]
+
+
+@pytest.mark.parametrize(
+    "pair", ["M0 M1", "WT null", "K Na", "Cry1-/- Cry1+/-", "-LPS +LPS", "WT knockout"]
+)
+@pytest.mark.parametrize(
+    "template", ["{c}_{t}h_{r}_R1_001", "/d/{c}/{t}h_{r}ReadsPerGene.out.tab", "r{r}_{t}h_{c}.bam"]
+)
+def test_conditions_keep_their_names(pair, template):
+    rows = list(product(pair.split(), TIMES, "12"))
+    if "/" in pair:
+        template = "{c}_{t}h_{r}"  # No file can have this in its name.
+    design = design_from_names(base_names([template.format(c=c, t=t, r=r) for c, t, r in rows]))
+    assert design[["condition", "time", "replicate"]].to_numpy().tolist() == [
+        list(row) for row in rows
+    ]

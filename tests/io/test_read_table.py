@@ -72,6 +72,20 @@ SAVED = {
     "commented header": "# made by a script\n#" + text(),
     "comment rows": text([ROWS[0], ["#!{Type}E", *"EEEEEE"], *ROWS[1:]]),
     "units row": text([ROWS[0], ["", *["cpm"] * 6], *ROWS[1:]]),
+    "merged cells": ",WT,,,KO,,\n" + text([["gene", *"048048"], *ROWS[1:]]),
+    "design rows": text(
+        [
+            ["gene", *"abcdef"],
+            ["Time", *"048048"],
+            ["condition", *["WT"] * 3, *["KO"] * 3],
+            *ROWS[1:],
+        ]
+    ),
+    "time in the corner": text().replace("gene", "Time"),
+    "old row numbers": text([[3 * i or "", *row] for i, row in enumerate(ROWS)]),
+    "numeric annotations": text(
+        [[*ROWS[0], "mm10_start", "Gene end (bp)"], *([*row, "7", "9"] for row in ROWS[1:])]
+    ),
     "htseq": text([*ROWS, ["__no_feature", *"999999"], ["__ambiguous", *"111111"]]),
     "totals and notes": text([*ROWS, ["Total", *"999999"]]) + "Values are cpm\n",
     **{
@@ -203,6 +217,7 @@ SHEETS = {
         + SHEET.replace("sample,time,condition", "ID ;Time (h);CONDITION").replace(",", ";")
     ).encode("utf-16"),
     "loose names": SHEET.replace("WT_", "wt-"),
+    "commented header": "#" + SHEET,
     "a row per lane": SHEET + SHEET.splitlines()[1],
 }
 
@@ -309,3 +324,46 @@ def test_salmon_with_its_sheet_reads_and_then_has_too_few_times():
     assert adata.obs.loc["T3_7671", ["time", "family"]].tolist() == [3, "CR4"]
     with pytest.raises(ValueError, match="at least three times"):
         pkf.tl.filter(adata, "time")
+
+
+@pytest.mark.parametrize(
+    ("content", "times", "features"),
+    [
+        ("gene,ZT0,,ZT4,\n,1,2,1,2\nPer2,5,6,7,8\nDbp,1,2,3,4\n", [0, 0, 4, 4], ["Per2", "Dbp"]),
+        ("gene,ZT0,,ZT4,\nPer2,5,6,7,8\nDbp,1,2,3,4\n", [0, 0, 4, 4], ["Per2", "Dbp"]),
+        ("Time (h),1,2\n0,5,6\n12,7,8\n", [0, 12], ["1", "2"]),
+        ("time,mRNA,protein\n0,1.1,2.2\n1,4.4,5.5\n", [0, 1], ["mRNA", "protein"]),
+        ("ID,genotype,ZT,Per2,Dbp\n17,WT,0,1.5,2\n18,WT,4,3,4\n", [0, 4], ["Per2", "Dbp"]),
+        ("id,gene,time,value\n1,a,0,5\n2,b,0,6\n3,a,4,7\n4,b,4,8\n", [0, 4], ["a", "b"]),
+        ("gene,Ct,ZT,value\na,20.3,0,1\na,21.4,4,2\n", [0, 4], ["a"]),
+        ("time,unit,value\n30,min,1\n1,h,2\n2,h,3\n", [0.5, 1, 2], ["value"]),
+        ("time,value\nh,OD600\n0,1\n1,2\n", [0, 1], ["value"]),
+    ],
+)
+def test_other_layouts(content, times, features):
+    adata = read_table(write(content))
+    assert adata.obs["time"].tolist() == times
+    assert adata.var_names.tolist() == features
+    assert np.isfinite(adata.X).all()
+
+
+def test_a_long_table_with_a_sheet():
+    rows = [[row[0], name, row[i]] for row in ROWS[1:] for i, name in enumerate(ROWS[0]) if i]
+    assert_clean(
+        read_table(write(text([["gene", "sample", "count"], *rows])), write(SHEET, "sheet.csv"))
+    )
+
+
+def test_a_sheet_is_matched_by_its_names_and_asks_which_time():
+    table = write("gene,1,2,3,4\na,5,6,7,8\nb,1,1,1,1\n")
+    with pytest.warns(UserWarning, match="Unmatched"):
+        adata = read_table(
+            table, write("sample,order,time\n1,4,0\n2,3,4\n3,2,8\n5,1,12\n", "sheet.csv")
+        )
+    assert adata.obs["time"].tolist() == [0, 4, 8]
+    with pytest.raises(ValueError, match="Any of 'day', 'ZT'"):
+        read_table(table, write("sample,day,ZT\n1,1,0\n2,1,4\n3,2,0\n4,2,4\n", "sheet.csv"))
+
+
+def test_a_sheet_without_times_takes_the_design_from_its_names():
+    assert_clean(read_table(write(text()), pd.DataFrame({"sample": ROWS[0][1:], "strand": "auto"})))

@@ -1,6 +1,7 @@
 """Turn the library's log lines, warnings and errors into a command's messages."""
 
 import logging
+import os
 import re
 import signal
 import sys
@@ -31,8 +32,13 @@ _ADVICE = {
 def say(text: str, *, err: bool = False) -> None:
     """Print text that may hold users' labels, without their control characters."""
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    stream = sys.stderr if err else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    except BrokenPipeError:
+        # Nobody is reading any more, which is no reason to lose the results.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _with_flags(message: str) -> str:
@@ -73,8 +79,6 @@ def reporting() -> Iterator[None]:
             stack.callback(signal.signal, signal.SIGTERM, previous)
         try:
             yield
-        except BrokenPipeError:
-            raise
         except (ValueError, KeyError, TypeError, OSError, ImportError, MemoryError) as error:
             text = str(error.args[0] if isinstance(error, KeyError) and error.args else error)
             say(f"Error: {_with_flags(text) or 'out of memory.'}", err=True)

@@ -38,6 +38,7 @@ class Destination:
                 f"The output is an h5ad, so end its name in .h5ad: {str(self.output)!r}."
             )
         extras = [*self._table_paths().values(), *self._plot_paths().values()]
+        check_targets([self.output, *extras], force)
         for path in extras:
             if path.exists() and any(map(path.samefile, inputs)):
                 raise ValueError(
@@ -45,7 +46,6 @@ class Destination:
                 )
             if self.output.resolve() in path.resolve().parents:
                 raise ValueError(f"{str(self.output)!r} cannot be both the output and a folder.")
-        check_targets([self.output, *extras], force)
 
     def write(self, report: Report, root: Any, close_input: Callable[[], object]) -> None:
         """Write everything, and remove an earlier run's tables and figures that this one lacks."""

@@ -18,6 +18,8 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 def check_targets(targets: Iterable[Path], force: bool) -> None:
     """Object now, and not after the work, to outputs that cannot or may not be written."""
     for target in targets:
+        if target.is_symlink() and not target.exists():
+            raise FileNotFoundError(f"{str(target)!r} is a broken link. Choose another output.")
         if target.exists() and not target.is_file():
             raise IsADirectoryError(f"{str(target)!r} is not a plain file. Choose another output.")
         if target.exists() and not force:

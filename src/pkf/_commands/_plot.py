@@ -16,7 +16,7 @@ def plot_command(
     *,
     source: Path,
     output: Path,
-    genes: list[str],
+    genes: tuple[str, ...],
     kind: str,
     conditions: tuple[str, ...],
     gene_symbols: str | None,

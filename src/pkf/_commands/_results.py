@@ -112,7 +112,9 @@ class Report:
             line = f"  {name}: {self._called(ranked, name).size:,} genes change regulation"
             line += f", {np.count_nonzero(changes['condition'] == name):,} change points"
             if differing is not None and name != (reference := differing["reference"].iloc[0]):
-                line += f", {self._called(differing, name).size:,} genes differ from {reference}"
+                tested = differing["pval"][differing["condition"] == name].notna().any()
+                count = f"{self._called(differing, name).size:,} genes differ from"
+                line += f", {count if tested else 'not compared with'} {reference}"
             say(line)
         say(f"Top genes: {listing(self.top_genes(8), 8)}")
 

@@ -1,6 +1,6 @@
 """`pkf run`."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from pkf._settings import Options
 from pkf._store import Result
 from pkf.core._windows import MIN_POINTS
 from pkf.io._roles import has_role
+from pkf.tl._change_points import MAX_REACH
 
-NORMALIZED_LAYER = "normalized"
 _MOST_VALUES_TO_NORMALIZE = 250_000_000
 _TABLE_OPTIONS = ("samples", "pattern", "decimal", "encoding", "worksheet")
 
@@ -41,7 +41,7 @@ def run_command(
     reading = {name: value for name in _TABLE_OPTIONS if (value := options.pop(name)) is not None}
     destination.check([source, reading.get("samples", source)], force)
     Options(*(options[name] for name in Options._fields)).settings()
-    check_count("--reach", reach)
+    check_count("--reach", reach, high=MAX_REACH)
     check_fdr(fdr)
 
     with ExitStack() as stack:
@@ -55,8 +55,8 @@ def run_command(
             adata, root = stack.enter_context(open_container(source))
         select_genes(adata, None, gene_symbols)
         if normalize:
-            _normalize(adata, options["layer"])
-            options["layer"] = NORMALIZED_LAYER
+            options["layer"] = _normalize(adata, options["layer"], options["key_added"])
+        _note_other_layer(adata, options["layer"], options["key_added"])
         options["condition_key"] = _condition_key(adata, options)
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         tl.filter(adata, **options)
@@ -86,9 +86,10 @@ def _read_table(source: Path, reading: dict[str, Any], options: dict[str, Any]) 
     adata = io.read_table(source, time_key=None if time_key == "time" else time_key, **reading)
 
     def renamed(key: str | None) -> str | None:
+        key = key and key.replace("/", "_")
         if key is None or key in adata.obs:
             return key
-        if has_role(key, "sample") and "samples" in reading:
+        if (has_role(key, "sample") or key.casefold() in ("run", "id")) and "samples" in reading:
             adata.obs[key] = adata.obs_names
         return next(
             (
@@ -105,7 +106,7 @@ def _read_table(source: Path, reading: dict[str, Any], options: dict[str, Any]) 
     return adata
 
 
-def _normalize(adata: AnnData, layer: str | None) -> None:
+def _normalize(adata: AnnData, layer: str | None, key: str) -> str:
     """Into a layer of its own, so that the counts survive when the output replaces the input."""
     matrix = choose_matrix(adata, layer)
     if adata.n_obs * adata.n_vars > _MOST_VALUES_TO_NORMALIZE:
@@ -118,8 +119,18 @@ def _normalize(adata: AnnData, layer: str | None) -> None:
         matrix if is_in_memory(matrix) else matrix[:, :], obs=adata.obs[[]], uns=logged
     )
     pp.normalize(counts)
-    adata.layers[NORMALIZED_LAYER] = counts.X
-    adata.obs["size_factor"] = counts.obs["size_factor"].to_numpy()
+    adata.layers[name := f"{key}_normalized"] = counts.X
+    adata.obs[f"{key}_size_factor"] = counts.obs["size_factor"].to_numpy()
+    return name
+
+
+def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:
+    with suppress(KeyError):
+        if layer is None and (earlier := Result(adata, key).params.get("layer")):
+            warn(
+                f"The stored result used the layer {earlier!r}, and this run uses X. For the same "
+                f"values, pass layer={earlier!r}."
+            )
 
 
 def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] | None:

@@ -182,7 +182,7 @@ def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
             own = np.where(known, effects, usual)[points]
             # A few replicates can agree by luck in every gene at once: a quiet point counts half.
             effects[points] = np.maximum(own, np.sqrt(own * usual))
-    return effects / np.median(effects)
+    return effects
 
 
 def _point_prior(within: _Within, trust: float, level: Floats) -> tuple[float, float]:

@@ -62,9 +62,11 @@ def _id_column(table: Table, others: list[int]) -> int | None:
     candidates = [column for column in others if not _is_row_counter(table, column)] or others
     if not candidates:
         return None
+    named = find_column(table.header, "feature", candidates)
     if candidates[0] == 0 and not table.header[0]:
-        return 0
-    if (named := find_column(table.header, "feature", candidates)) == 0:
+        # R keeps the old row numbers of a table that was filtered.
+        return named if named and all(map(str.isdigit, table.cells[:, 0])) else 0
+    if named == 0:
         return 0
 
     def merit(column: int) -> tuple[bool, bool, bool]:

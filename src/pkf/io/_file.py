@@ -225,7 +225,8 @@ def _workbook_rows(data: bytes, path: Path, worksheet: str | None) -> list[Row]:
     if worksheet is None and len(sheets) > 1 and name:
         others = listing(other for other in sheets if other != name)
         logger.warning(
-            f"Read worksheet {name!r} of {path.name}, not {others}. Pass worksheet to choose."
+            f"Read worksheet {name!r} of {path.name}, not {others}. "
+            "For a table, pass worksheet to choose."
         )
     return sheets.get(name, [])
 
@@ -252,6 +253,8 @@ def _cell_text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
+    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
+        return str(value - datetime.datetime(1899, 12, 31))  # A duration of over 24 hours.
     if isinstance(value, datetime.datetime):
         # Excel turns a gene such as MARCH1 into a date, and shows it as 1-Mar.
         shown = {"d-mmm": f"{value.day}-{value:%b}", "mmm-yy": f"{value:%b-%y}"}

@@ -9,9 +9,9 @@ from anndata import AnnData
 from pkf._annotations import distinct_strings
 from pkf._report import listing, logger, warn
 from pkf.io._features import unique_names
-from pkf.io._numbers import is_numeric
-from pkf.io._roles import find_column, numbered_within
-from pkf.io._sheet import describe_rows
+from pkf.io._numbers import is_number, is_numeric
+from pkf.io._obs import describe_rows
+from pkf.io._roles import find_column, has_role, numbered_within
 from pkf.io._table import Table
 
 _MOST_CELLS = 500_000_000
@@ -19,7 +19,12 @@ _MOST_CELLS = 500_000_000
 
 def read_long(table: Table, time: int) -> AnnData:
     """Pivot the rows into observations by features."""
-    if len(table.cells) > 1 and not any(re.search(r"\d", cell) for cell in table.cells[0]):
+    first = table.cells[0]
+    if (
+        len(table.cells) > 1
+        and not any(map(is_number, first))
+        and not re.search(r"\d", first[time])
+    ):
         table = table.without_first_row()
     header, rows = table.header, np.arange(len(table.cells))
     labels = [
@@ -28,10 +33,7 @@ def read_long(table: Table, time: int) -> AnnData:
         if (c := find_column(header, role)) is not None
     ]
     rest = [c for c in range(len(header)) if c not in (time, *labels) and (header[c] or c > 0)]
-    feature, value = find_column(header, "feature", rest), find_column(header, "value", rest)
-    numeric = [c for c in rest if c != feature and is_numeric(table.cells[:, c])]
-    if value is None and len(numeric) == 1:
-        value = numeric[0]
+    feature, value, numeric = _find_measurements(table, rest)
     if value is None and feature is None and numeric:
         obs = describe_rows(table, time, [c for c in (*labels, *rest) if c not in numeric], rows)
         logger.info(
@@ -73,6 +75,31 @@ def read_long(table: Table, time: int) -> AnnData:
     return AnnData(values, obs=_named(obs), var=var)
 
 
+def _find_measurements(
+    table: Table, columns: list[int]
+) -> tuple[int | None, int | None, list[int]]:
+    """The columns of features and of values, if there are such, and all that hold measurements."""
+    header = table.header
+    numeric = [
+        c for c in columns if is_numeric(table.cells[:, c]) and not has_role(header[c], "label")
+    ]
+    # A column "protein" can hold amounts, not names.
+    names = [c for c in columns if c not in numeric or all(map(str.isdigit, table.cells[:50, c]))]
+    feature = find_column(header, "feature", names)
+    numeric = [column for column in numeric if column != feature]
+    value = numeric[0] if len(numeric) == 1 else find_column(header, "value", columns)
+    if (
+        value is not None
+        and len(numeric) > 1
+        and feature is None
+        and "value" not in header[value].casefold()
+    ):
+        value = None
+    if value is None and feature is not None and has_role(header[feature], "label"):
+        feature = None
+    return feature, value, numeric
+
+
 def _is_constant(values: np.ndarray | pd.Series, group: np.ndarray) -> bool:
     return bool((pd.Series(values).groupby(group).nunique(dropna=False) == 1).all())
 
@@ -88,7 +115,7 @@ def _find_samples(
     dividing = []
     for name in others:
         # A column with a new value in most rows is another measurement, not a label.
-        is_label = 3 * others[name].nunique() <= len(others)
+        is_label = 2 * others[name].nunique() <= len(others)
         wider = design.assign(**{name: others[name]})
         if is_label and repeats(wider).sum() < repeats(design).sum():
             design = wider

@@ -9,10 +9,14 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._report import check_choice, listing, logger
+from pkf._times import parse_label
+from pkf.core._windows import MIN_POINTS
 from pkf.io._long import read_long
+from pkf.io._name_times import has_clear_time
 from pkf.io._names import compile_pattern
-from pkf.io._sheet import find_time_column, frame_as_table, read_with_sheet
-from pkf.io._table import load_table
+from pkf.io._obs import find_time_column
+from pkf.io._sheet import frame_as_table, read_with_sheet
+from pkf.io._table import Table, load_table
 from pkf.io._wide import read_wide
 
 
@@ -75,13 +79,11 @@ def read_table(
     if isinstance(samples, pd.DataFrame):
         adata = read_with_sheet(table, frame_as_table(samples), time_key, regex)
     elif samples is not None:
+        if Path(samples).expanduser().resolve() == Path(path).expanduser().resolve():
+            raise ValueError("The sample sheet is the table itself. Save it as a file of its own.")
         sheet = load_table(Path(samples).expanduser(), encoding, decimal)
         adata = read_with_sheet(table, sheet, time_key, regex)
-    elif (
-        regex is None
-        and (time := find_time_column(table, time_key)) is not None
-        and not _heads_times(table.header, time)
-    ):
+    elif regex is None and (time := _time_by_row(table, time_key)) is not None:
         adata = read_long(table, time)
     else:
         adata = read_wide(table, regex)
@@ -89,11 +91,17 @@ def read_table(
     return adata
 
 
-def _heads_times(header: list[str], column: int) -> bool:
-    """Whether "time" is a corner cell that describes the row of headings after it."""
-    return column == 0 and all(
-        re.fullmatch(r"(?i)(zt|ct)?[\d.,]+ ?(h|min)?", name) for name in header[1:]
-    )
+def _time_by_row(table: Table, time_key: str | None) -> int | None:
+    """The column of times, unless the times run across the header."""
+    if time_key is None and sum(map(has_clear_time, table.header)) >= MIN_POINTS:
+        return None
+    time = find_time_column(table, time_key)
+    if time_key is None and time == 0 and all(re.search(r"\d", name) for name in table.header[1:]):
+        # "Time" can be a corner cell over the names of genes.
+        labels = [parse_label(cell) for cell in table.cells[:20, 0]]
+        if 2 * sum(label is not None and not label.scale for label in labels) < len(labels):
+            return None
+    return time
 
 
 def _summary(adata: AnnData) -> str:

@@ -17,25 +17,31 @@ _HEADINGS = {
     "time": [
         "time",
         rf"(time|timepoint|elapsedtime)s?(in)?{_UNIT}?",
-        r"hours?|hrs?|minutes?|days?|weeks?|zt|ct|tp|hpi|dpi|hpf",
-        "t|date|datetime",
+        r"(hours?|hrs?|minutes?|days?|weeks?)((post|after)\w+)?|zt|tp|hpi|dpi|hpf|timepointch1",
+        "ct|t|date|datetime",
     ],
     "condition": ["conditions?", "cond"],
     "replicate": ["replicates?", r"(bio(logical)?)?(rep|repl|replicate)(id|no|number)?"],
     "sample": [r"sample(id|name)?"],
     "feature": [
-        r"(feature|gene|probe|probeset|protein|transcript|target|tracking|ensembl(gene)?)ids?|id|idref",
-        r"features?|genes?|probes?|proteins?|transcripts?|variable|analyte|metabolite",
-        r"(gene|feature|protein)?(name|symbol)s?",
+        r"(feature|gene|probe|probeset|protein|transcript|target|tracking|ensembl(gene)?)ids?",
+        r"features?|genes?|probes?|proteins?|transcripts?|variable|analyte|metabolite|compound",
+        r"(gene|feature|protein)?(name|symbol)s?|idref",
+        "id",
     ],
     "value": ["values?", r"expression|counts?|intensity|abundance|measurement|signal|tpm|y"],
+    "label": [r"(mouse|animal|donor|subject|batch|cycle)(id|nr|no)?|id|dose|conc|temp\w*|t\d00"],
     "annotation": [
         r"chr|chrom|chromosome|seqnames|(gene|tx|transcript)?(start|end|stop)|strand|width|taxid"
         r"|(gene|effective|transcript|sequence)?length|(entrez|ncbi)(gene)?(id)?|gc(content)?|index"
         r"|(base)?mean|average|sum|total|sd|log2?(fc|foldchange)|[pq]val(ue)?|padj|fdr|x|x1|v1|no"
     ],
 }
-_NO_LABEL = {"", "na", "n/a", "nan", "#n/a", "null", "<na>"}
+_ANNOTATION_WORD = re.compile(
+    r"(?<![a-z])(start|end|length|position|bp|log2?fc|log10|p.?val(ue)?|padj|fdr)(?![a-z])", re.I
+)
+# By case, since Na and null are conditions.
+_NO_LABEL = {"", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 
 
 def _plain(heading: str) -> str:
@@ -44,6 +50,8 @@ def _plain(heading: str) -> str:
 
 def has_role(heading: str, role: str) -> bool:
     """Whether a heading is a usual one for this role."""
+    if role == "annotation" and re.search(r"\d|\W", heading) and _ANNOTATION_WORD.search(heading):
+        return not re.match(r"(?i)(start|end)[ _.-]?(r|rep)?\d", heading)
     return any(re.fullmatch(pattern, _plain(heading)) for pattern in _HEADINGS[role])
 
 
@@ -57,18 +65,23 @@ def find_column(header: Sequence[str], role: str, among: Iterable[int] | None = 
     return None
 
 
-def as_labels(cells: Iterable[str | None], what: str) -> pd.Categorical:
+def as_labels(
+    cells: Iterable[str | None], what: str, may_be_missing: bool = True
+) -> pd.Categorical:
     """Labels in natural order. Spellings that differ only in case or spacing become one."""
     texts = [" ".join((cell or "").split()) for cell in cells]
     if what == "replicate":
         texts = [re.sub(r"(?<=\d)[.,]0$", "", text) for text in texts]
     usual: dict[str, str] = {}
     for text, _ in Counter(texts).most_common():
+        if may_be_missing and text in _NO_LABEL:
+            continue
         kept = usual.setdefault(_without_case(text), text)
         if kept != text:
             logger.warning(f"Took the {what} {text!r} to be {kept!r}.")
     merged = [
-        None if text.casefold() in _NO_LABEL else usual[_without_case(text)] for text in texts
+        None if may_be_missing and text in _NO_LABEL else usual[_without_case(text)]
+        for text in texts
     ]
     codes, names = read_labels(pd.Series(merged, dtype=object))
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))

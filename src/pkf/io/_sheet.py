@@ -3,21 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, suggestion, warn
-from pkf._times import parse_times
+from pkf._report import listing, logger, warn
 from pkf.core._types import Ints
 from pkf.io._features import read_features, unique_names
-from pkf.io._names import base_names, design_by_pattern, times_from_names
-from pkf.io._numbers import MISSING, is_numeric
-from pkf.io._roles import as_labels, find_column
+from pkf.io._file_names import base_names
+from pkf.io._long import read_long
+from pkf.io._name_times import times_from_names
+from pkf.io._names import design_by_pattern, design_from_names
+from pkf.io._numbers import is_numeric
+from pkf.io._obs import describe_rows, find_time_column
+from pkf.io._roles import find_column
 from pkf.io._table import Table
-from pkf.io._wide import possible_samples
+from pkf.io._wide import possible_samples, split_design_rows
 
 
 def frame_as_table(frame: pd.DataFrame) -> Table:
@@ -29,47 +34,6 @@ def frame_as_table(frame: pd.DataFrame) -> Table:
     return Table(
         "the sample sheet", header, text.to_numpy(object), np.arange(len(frame)) + 1, "", "."
     )
-
-
-def find_time_column(table: Table, time_key: str | None) -> int | None:
-    """The column that the user named, or else one with a usual heading for time."""
-    if time_key is None:
-        return find_column(table.header, "time")
-    for spelling in (str, str.casefold):
-        if spelling(time_key) in (header := [spelling(name) for name in table.header]):
-            return header.index(spelling(time_key))
-    raise ValueError(
-        f"time_key={time_key!r} is not a column of {table.name}. "
-        + suggestion(time_key, table.header)
-    )
-
-
-def describe_rows(
-    table: Table, time: int | None, columns: Sequence[int], rows: Ints
-) -> pd.DataFrame:
-    """Obs from some columns: time, condition and replicate first, under those names."""
-    obs = pd.DataFrame(index=pd.RangeIndex(rows.size))
-    rest = [column for column in columns if column != time]
-    if time is not None:
-        labels = [
-            "" if cell.casefold() in MISSING - {"none"} else cell
-            for cell in table.cells[rows, time]
-        ]
-        try:
-            obs["time"] = parse_times(labels, table.header[time]).values
-        except ValueError as error:
-            problem = str(error).partition(" Map every label")[0]
-            raise ValueError(
-                f"{table.name}: {problem} Write each as a time, such as 0 or 30min."
-            ) from None
-    for role in ("condition", "replicate"):
-        if (column := find_column(table.header, role, rest)) is not None:
-            obs[role] = as_labels(table.cells[rows, column], role)
-            rest.remove(column)
-    others = table.annotations(rest, rows)
-    taken = dict.fromkeys(["time", *obs.columns])
-    others.columns = distinct_strings([*taken, *others.columns])[len(taken) :]
-    return pd.concat([obs, others], axis=1)
 
 
 def read_with_sheet(
@@ -86,11 +50,21 @@ def read_with_sheet(
     described = [column for column in range(len(sheet.header)) if column != name_column]
     obs = describe_rows(sheet, time, [c for c in described if sheet.header[c] or c > 0], rows)
     names = sheet.cells[rows, name_column].tolist()
-    if time is None:
-        obs = _with_times_from_names(obs, names, sheet, pattern)
+    if axis is not None and time is not None and 2 * len(set(names)) <= len(names):
+        # A long table: each of its rows gets its sample's columns.
+        own = [
+            c for c in range(len(table.header)) if c != axis and table.header[c] not in sheet.header
+        ]
+        header = ["sample", *(table.header[c] for c in own), *(sheet.header[c] for c in described)]
+        cells = np.hstack([table.cells[matched][:, [axis, *own]], sheet.cells[rows][:, described]])
+        joined = replace(table, header=header, cells=cells, lines=table.lines[matched])
+        return read_long(joined, 1 + len(own) + described.index(time))
+    if pattern is not None or time is None:
+        design = _design_in_names(names, sheet, pattern)
+        obs = pd.concat([design.drop(columns=obs.columns, errors="ignore"), obs], axis=1)
     obs.index = distinct_strings(names)
     if axis is None:
-        values, var = read_features(table, matched.tolist())
+        values, var = read_features(split_design_rows(table)[0], matched.tolist())
         return AnnData(values, obs=obs, var=var)
     in_sheet = {name.casefold() for name in sheet.header} | {"time", ""}
     features = [
@@ -148,18 +122,26 @@ def _best_match(table: Table, sheet: Table, time: int | None) -> tuple[int, int 
             if c == 0 or not is_numeric(table.cells[:, c])
         }
     usual = find_column(sheet.header, "sample")
+    if usual is None:
+        usual = next((c for c, name in enumerate(sheet.header) if name.casefold() == "id"), None)
     options = [
         (column, axis, _match(names, sheet.cells[:, column].tolist()))
         for column in sorted(range(len(sheet.header)), key=lambda c: (c != usual, c == time))
         for axis, names in places.items()
     ]
-    best = max(options, key=lambda option: np.unique(option[2][option[2] >= 0]).size)
+
+    def merit(option: tuple[int, int | None, Ints]) -> int:
+        # A column of running numbers must not win over the names because one name is mistyped.
+        return np.unique(option[2][option[2] >= 0]).size * (2 if option[0] == usual else 1)
+
+    best = max(options, key=merit)
     if np.count_nonzero(best[2] >= 0) < min(2, len(sheet.cells)):
         raise ValueError(
             f"The samples of {sheet.name} ({listing(sheet.cells[:, usual or 0], 4)}) match neither "
             f"the columns of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the "
             "names the same in both."
         )
+    logger.info(f"Matched samples by the column {sheet.header[best[0]]!r} of {sheet.name}.")
     return best
 
 
@@ -195,18 +177,19 @@ def _name_unmatched(
         warn(" ".join(["Unmatched samples were left out.", *problems]))
 
 
-def _with_times_from_names(
-    obs: pd.DataFrame, names: list[str], sheet: Table, pattern: re.Pattern[str] | None
+def _design_in_names(
+    names: list[str], sheet: Table, pattern: re.Pattern[str] | None
 ) -> pd.DataFrame:
     if pattern is not None:
-        design = design_by_pattern(names, pattern)
-        return pd.concat([design.drop(columns=obs.columns, errors="ignore"), obs], axis=1)
+        return design_by_pattern(names, pattern)
     try:
-        times = times_from_names(base_names(names))[0]
+        design = times_from_names(base_names(names))[0].to_frame("time")
     except ValueError as error:
         raise ValueError(
             f"{sheet.name} has no time column among {listing(sheet.header, 12)}, and the sample "
             "names hold no clear time. Name the column with time_key, or call it 'time'."
         ) from error
-    logger.warning(f"{sheet.name} has no time column, so times were read from the sample names.")
-    return pd.concat([times.rename("time"), obs], axis=1)
+    with suppress(ValueError):
+        design = design_from_names(base_names(names))
+    logger.warning(f"{sheet.name} has no time column, so the sample names gave {listing(design)}.")
+    return design

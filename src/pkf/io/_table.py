@@ -14,6 +14,7 @@ from pkf._report import listing, logger, warn
 from pkf.core._types import Floats, Ints
 from pkf.io._file import Row, read_rows
 from pkf.io._numbers import MISSING, is_number, to_numbers
+from pkf.io._roles import has_role
 
 _MOST_ROWS_ABOVE_HEADER = 500
 
@@ -59,6 +60,8 @@ class Table:
 
     def _annotation(self, column: int, rows: Ints | slice) -> np.ndarray | pd.Categorical:
         cells = self.cells[rows, column]
+        if {cell.casefold() for cell in cells} <= {"true", "false"}:
+            return np.array([cell.casefold() == "true" for cell in cells])
         # 007 and a long accession are names, which a number would spoil.
         if not any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells):
             try:
@@ -79,7 +82,8 @@ def load_table(
     """Read a file, leaving out titles, comments, notes and empty columns."""
     rows, delimiter = read_rows(path, encoding, worksheet)
     start = _find_header(rows, path)
-    header, body = rows[start].cells, _without_comments(rows[start + 1 :], rows[start].cells)
+    header, start = _with_merged_cells(rows, start)
+    body = _without_comments(rows[start + 1 :], header)
     if not body:
         raise ValueError(f"{path.name} has a header, in row {rows[start].line}, but no data.")
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
@@ -142,9 +146,37 @@ def _find_header(rows: list[Row], path: Path) -> int:
     commented_header = (
         re.match(r"#\s?\w[\w .]{0,25}$|#$", above.cells[0]) and _filled(above) >= width
     )
-    if start and commented_header and mostly_numbers:
+    names_a_sheet = any(has_role(cell, role) for cell in above.cells for role in ("sample", "time"))
+    if start and commented_header and (mostly_numbers or names_a_sheet):
         return start - 1
     return start
+
+
+def _with_merged_cells(rows: list[Row], start: int) -> tuple[list[str], int]:
+    """The header and its last row, where the row above has a label over each group of columns."""
+    header, upper = rows[start].cells, rows[start - 1].cells
+    places = [place for place, cell in enumerate(upper) if cell and place]
+    if (
+        not start
+        or _is_comment(rows[start - 1])
+        or len(places) < 2
+        or places[-1] - places[0] < len(places)
+    ):
+        return header, start
+    spread = [*upper[1:], *[""] * (len(header) - len(upper))]
+    for place in range(1, len(spread)):
+        spread[place] = spread[place] or spread[place - 1]
+    if (
+        upper[0]
+        and header[0]
+        and not has_role(header[0], "time")
+        and all(map(is_number, filter(None, header[1:])))
+    ):
+        return [upper[0], *spread], start - 1
+    if len(set(header[1:])) == len(header[1:]):
+        return header, start
+    joined = (f"{group}_{name}".strip("_") for group, name in zip(spread, header[1:], strict=False))
+    return [upper[0] or header[0], *joined], start
 
 
 def _without_comments(rows: list[Row], header: list[str]) -> list[Row]:

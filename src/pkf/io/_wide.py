@@ -1,27 +1,42 @@
 """Features by samples, with the design in the column names."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 from anndata import AnnData
 
 from pkf._annotations import distinct_strings
-from pkf._report import listing, warn
+from pkf._report import listing, logger, warn
 from pkf.io._features import read_features
-from pkf.io._names import base_names, design_by_pattern, design_from_names
+from pkf.io._file_names import base_names
+from pkf.io._names import design_by_pattern, design_from_names
 from pkf.io._numbers import is_number, is_numeric
-from pkf.io._roles import has_role
+from pkf.io._obs import describe_rows
+from pkf.io._roles import find_column, has_role
 from pkf.io._table import Table
 
 _A_SAMPLE = re.compile(
-    r"(?<![a-z])(pre|post|early|late|ctrl|control|baseline|basal|mock|untreated|naive|start)(?![a-z])",
+    r"(?<![a-z])(pre|post|early|late|ctrl|control|baseline|basal|mock|untreated|naive)(?![a-z])",
     re.IGNORECASE,
 )
 
 
 def read_wide(table: Table, pattern: re.Pattern[str] | None) -> AnnData:
     """Tell samples from annotations, and read the design from the samples' names."""
+    table, design = split_design_rows(table)
     candidates = possible_samples(table)
+    if (
+        (time := find_column(design.header, "time")) is not None
+        and len(design.header) > 1
+        and candidates
+    ):
+        timed = np.array([column for column in candidates if design.cells[column, time]])
+        obs = describe_rows(design, time, range(1, len(design.header)), timed)
+        obs.index = distinct_strings(table.header[column] for column in timed)
+        values, var = read_features(table, timed.tolist())
+        return AnnData(values, obs=obs, var=var)
     if pattern is not None:
         samples = [column for column in candidates if pattern.search(table.header[column])]
     else:
@@ -47,6 +62,21 @@ def read_wide(table: Table, pattern: re.Pattern[str] | None) -> AnnData:
     return AnnData(values, obs=obs, var=var)
 
 
+def split_design_rows(table: Table) -> tuple[Table, Table]:
+    """Take rows such as "Time,0,0,4" from under the header, as a sheet with a row per column."""
+    count = 0
+    for name in table.cells[:-1, 0][:3]:
+        # Genes can be called T or Ct.
+        if len(name) < 3 or not any(
+            has_role(name, role) for role in ("time", "condition", "replicate")
+        ):
+            break
+        count += 1
+    cells = np.vstack([np.array(table.header, object), table.cells[:count]]).T
+    design = replace(table, header=cells[0].tolist(), cells=cells, lines=np.arange(len(cells)) + 1)
+    return replace(table, cells=table.cells[count:], lines=table.lines[count:]), design
+
+
 def possible_samples(table: Table) -> list[int]:
     """Columns of numbers that are no known annotation, and spoilt columns named like those."""
     header = table.header
@@ -57,7 +87,11 @@ def possible_samples(table: Table) -> list[int]:
         and (not has_role(name, "annotation") or (column > 0 and re.fullmatch("[XV]1", name)))
         and not has_role(name, "feature")
     ]
-    numeric = {column for column in open_columns if is_numeric(table.cells[:, column])}
+    numeric = {
+        column
+        for column in open_columns
+        if any(table.cells[:, column]) and is_numeric(table.cells[:, column])
+    }
     shapes = {_shape(header[column]) for column in numeric if re.search(r"\d", header[column])}
     found = [c for c in open_columns if c in numeric or _shape(header[c]) in shapes]
     # Numeric ids, such as Entrez's, under a heading that is not a known one.
@@ -114,4 +148,8 @@ def _refuse_headless(table: Table, headings: list[str]) -> None:
             f"{table.name} seems to have no header: its first row, {listing(table.header, 5)}, "
             "looks like data. Add a row of sample names; if it is the header, call its first "
             "column 'gene'."
+        )
+    if not has_role(corner, "time"):
+        logger.warning(
+            f"Took the first row of {table.name}, {listing(table.header, 4)}, for the times."
         )

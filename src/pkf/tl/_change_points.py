@@ -14,6 +14,8 @@ from pkf.core._uncertainty import Estimates, adjust_pvalues
 from pkf.models import BirthDeath
 from pkf.tl._testing import Evidence
 
+MAX_REACH = 1000
+
 
 def change_points(
     adata: AnnData,
@@ -57,7 +59,7 @@ def change_points(
     [5.0, 15.0]
     """
     result = _store.Result(adata, key)
-    check_count("reach", reach, high=1000)
+    check_count("reach", reach, high=MAX_REACH)
     model = built_in_model(result.params, "change_points")
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("p-values")
