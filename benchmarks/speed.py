@@ -23,6 +23,7 @@ from pkf._settings import Options
 from pkf._store import Result
 from pkf.core import _jit, _kinetics, _update
 from pkf.core._filter import run_filter
+from pkf.core._threads import run_blocks
 
 
 def paper_sized(n_genes=PAPER_GENES, n_times=14):
@@ -66,7 +67,17 @@ def numpy_filter(Z, C, times, n_iter=10):
     return F
 
 
+@numba.njit(nogil=True)
+def arithmetic(work):
+    """What two threads can gain on this machine, with no memory traffic and no Python."""
+    for _ in range(14_000):
+        _kinetics.predict_relaxation(
+            work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7]
+        )
+
+
 def rivals():
+    bare = partial(run_blocks, arithmetic, list(np.random.default_rng(0).random((2, 8, 520))))
     adata = paper_sized()
     whole_call(adata)()
     result = Result(adata, "pkf")
@@ -100,6 +111,7 @@ def rivals():
             len(series) / 200,
         ),
         row("1 thread over 2, the kernel", partial(kernel, 1), partial(kernel, 2), "≥ 1.7", 41),
+        row("1 thread over 2, bare arithmetic", partial(bare, 1), partial(bare, 2), "", 41),
         row("25% missing over none", whole_call(gaps), whole_call(adata), "≤ 3"),
     ]
     show(["ratio", "first (s)", "second (s)", "measured", "target"], rows)

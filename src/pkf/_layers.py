@@ -11,7 +11,7 @@ from pkf._matrix import is_dask, is_in_memory
 from pkf._report import logger
 from pkf._store import LAYERS
 from pkf.core._arrays import spread_columns
-from pkf.core._threads import run_blocks, slices
+from pkf.core._threads import run_blocks, slices, thread_count
 from pkf.core._types import Floats, Ints
 
 # "auto" always writes layers this small, and larger ones only in proportion to the input.
@@ -66,7 +66,10 @@ def make_layers(
         name, genes = block
         spread_columns(tables[name], design.obs_source, genes.start, genes.stop, layers[name])
 
-    runs = slices(matrix.shape[1], _GENES_PER_BLOCK)
+    # Long runs, so that threads seldom fault in the same fresh page.
+    runs = slices(
+        matrix.shape[1], max(-(-matrix.shape[1] // thread_count(n_jobs)), _GENES_PER_BLOCK)
+    )
     run_blocks(fill, [(name, genes) for genes in runs for name in tables], n_jobs)
     return layers
 

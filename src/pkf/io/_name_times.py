@@ -17,7 +17,7 @@ _CLEAR_PREFIX = re.compile(
 )
 _POSSIBLE_PREFIX = re.compile(r"(?<![a-z])(?:[tdephw][ _.=]?|[td]-)$", re.IGNORECASE)
 _SUFFIX = re.compile(r"[ _.]?([a-z]+)", re.IGNORECASE)
-REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r)"
+REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r|#)"
 INDIVIDUAL = r"sample|mouse|animal|donor|patient|subject|plant|well|lane|run|gsm|[sed]rr"
 _NOT_TIME = re.compile(rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate|[slmv])[ _.-]?$", re.I)
 _CALENDAR = re.compile(r"\d ?[ap]m(?![a-z])|(?<!\d)20\d\d[01]\d[0-3]\d(?!\d)", re.IGNORECASE)
