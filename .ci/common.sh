@@ -43,7 +43,7 @@ together() {
   for i in "${!commands[@]}"; do
     if wait "${jobs[i]}"; then outcome=passed; else outcome=FAILED failed=1; fi
     echo "=== ${commands[i]}: $outcome"
-    grep -v -E "^ *(Collecting|Downloading|Using cached|Obtaining|Requirement already|━|WARNING: Location)" "$work/$i.log" || true
+    grep -v -E "^ *(Collecting|Downloading|Using cached|Obtaining|Processing|Looking in|Requirement already|━|WARNING: Location)" "$work/$i.log" || true
   done
   return $failed
 }

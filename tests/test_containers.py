@@ -134,7 +134,11 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path):
     adata.X = da.from_array(adata.X, (25, -1)).map_blocks(
         read, meta=sparse.csr_matrix((0, 0), dtype=np.float32)
     )
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
         run(adata)
     assert (tmp_path / "killed").exists()

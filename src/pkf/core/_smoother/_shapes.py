@@ -34,13 +34,17 @@ def choose_shapes(times: Floats, relaxes: bool) -> Floats:
     gaps = np.diff(times)
     steps = gaps.size
     speeds = np.geomspace(0.7, 6 * times.size, int(np.log(times.size) * 1.3) + 4)
-    n_rhythms = min(int(np.log(steps / 2) / np.log(1.2)) + 1, _MOST_SPEEDS)
-    shapes: list[tuple[int, float, float]] = [(WAVE, speed, 1.0) for speed in speeds]
-    shapes += [
-        (WAVE, np.pi * turns, _RHYTHM_DAMPING) for turns in np.geomspace(2, steps, n_rhythms)
+    # What is faster than the long gaps would be fitted by aliasing, and would invent swings there.
+    long_gaps = np.round(np.ptp(times) / np.percentile(gaps, 75), 6)
+    half_periods = max(long_gaps * 2 / 3, 2)
+    n_rhythms = min(int(np.log(half_periods / 2) / np.log(1.2)) + 1, _MOST_SPEEDS)
+    shapes: list[tuple[int, float, float]] = [
+        (WAVE, np.pi * turns, _RHYTHM_DAMPING) for turns in np.geomspace(2, half_periods, n_rhythms)
     ]
     if gaps.max() > 2.1 * gaps.min():
-        shapes += [(WAVE_BY_SAMPLE, speed, 1.0) for speed in speeds[:-2]]
+        shapes += [(WAVE_BY_SAMPLE, speed, 1.0) for speed in speeds]
+        speeds = speeds[speeds < 2 * long_gaps]
+    shapes += [(WAVE, speed, 1.0) for speed in speeds]
     first_gap = gaps[0] / np.ptp(times)
     n_rates = min(int(np.log(3 / first_gap) / _RATE_STEP) + 1, _MOST_SPEEDS)
     rates = np.geomspace(1, 3 / first_gap, n_rates).tolist() if relaxes else []
