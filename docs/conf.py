@@ -9,7 +9,7 @@ copyright = "2026, the pkf developers"
 release = pkf.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "jupyter_execute"]
 default_role = "literal"
 html_theme = "furo"
 html_title = f"pkf {release}"
