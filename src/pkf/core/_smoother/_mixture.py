@@ -47,7 +47,7 @@ class Prior(NamedTuple):
 
     shapes: Floats
     edges: Floats
-    """The means that divide the strata."""
+    """The highest mean of each stratum."""
     weights: Floats
     """(strata, amplitudes, shapes)."""
     log_scale: bool
@@ -81,7 +81,7 @@ def learn_prior(data: Observed, log_scale: bool, n_jobs: int | None) -> Prior:
     shapes = choose_shapes(data.times, relaxes=not log_scale)
     level = _levels(data)
     n_strata = int(np.clip(level.size // _SERIES_PER_STRATUM, 1, _MOST_STRATA))
-    edges = _gaps_between(np.sort(level), n_strata)
+    edges = np.append(_gaps_between(np.sort(level), n_strata), np.inf)
     # Evenly through the range of means. Rounding errors must not decide between tied ones.
     coarse = np.round((level - np.median(level)) / (np.ptp(np.percentile(level, [5, 95])) or 1), 9)
     chosen = np.argsort(coarse, kind="stable")[:: -(-level.size // _MOST_SERIES_TO_LEARN_FROM)]
