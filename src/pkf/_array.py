@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pkf._conditions import MAX_TIMES
+from pkf._conditions import MAX_TIMES, ONLY_CONDITION
 from pkf._measure import refuse_infinite
 from pkf._report import warn
 from pkf._run import run
@@ -122,7 +122,7 @@ def filter_array(
     settings = Options(model, variance, q_init, loss, architecture, n_iter, tol).settings()
     moments, times, given_order = read_series(values, time, n_jobs)
     courses = [Course(slice(0, times.size), times)]
-    result = run(moments, None, courses, ["all"], settings, variance, n_jobs)
+    result = run(moments, None, courses, [ONLY_CONDITION], settings, variance, n_jobs)
     for message in result.warnings:
         warn(message)
     return FilterResult(*(array.take(given_order, axis=1) for array in result.path))

@@ -80,7 +80,7 @@ class Options(NamedTuple):
                     f"Pass it again as {name}=."
                 )
         if model is None:
-            model = _STORABLE[params["model"]](**params.get("model_params", {}))
+            model = _stored_model(params)
         stored = {name: params.get(name) for name in cls._fields}
         return cls(**{**stored, "model": model, "loss": params["loss"] if loss is None else loss})
 
@@ -92,6 +92,10 @@ def built_in_model(params: Mapping[str, Any], tool: str) -> ConstantRegulation |
             f"pkf.tl.{tool} works with the models {listing(BUILT_IN)}, and this result has a "
             f"{params['model']} one. Filter again with one of those, under another key_added."
         )
+    return _stored_model(params)
+
+
+def _stored_model(params: Mapping[str, Any]) -> ConstantRegulation | BirthDeath:
     return _STORABLE[params["model"]](**params.get("model_params", {}))
 
 

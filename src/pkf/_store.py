@@ -51,13 +51,12 @@ def _is_result(entry: Any) -> bool:
     return isinstance(entry, Mapping) and {"format", "params", "points"} <= entry.keys()
 
 
-def _slots(key: str, tools: Any = None) -> Iterator[tuple[str, str]]:
-    """The (attribute, name) of all that these tools, or else all tools, may write."""
+def _slots(key: str) -> Iterator[tuple[str, str]]:
+    """The (attribute, name) of all that any tool may write."""
     yield from (("layers", f"{key}_{field}") for field in LAYERS)
     for attribute, table in (("varm", _ARRAYS), ("var", _COLUMNS)):
-        for tool, fields in table.items():
-            if tools is None or tool in tools:
-                yield from ((attribute, f"{key}_{field}") for field in fields)
+        for fields in table.values():
+            yield from ((attribute, f"{key}_{field}") for field in fields)
 
 
 def check_key(adata: AnnData, key: object) -> None:

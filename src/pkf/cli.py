@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from pkf import __version__
+from pkf._commands import PLOTS
 from pkf._commands._console import reporting
 
 __all__ = ["main"]
@@ -13,7 +14,6 @@ __all__ = ["main"]
 _EXISTING = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_PLOTS = ["trajectory", "heatmap", "q_percentile", "change_points", "compare"]
 
 _force = click.option("--force", is_flag=True, help="Replace outputs that exist.")
 _gene_symbols = click.option(
@@ -128,7 +128,7 @@ def run(**options: Any) -> None:
     multiple=True,
     help="Genes, parted by spaces or commas.  [default: the top ones]",
 )
-@_choice("--kind", _PLOTS, "Which plot.")
+@_choice("--kind", list(PLOTS), "Which plot.")
 @click.option("--conditions", metavar="LABEL...", multiple=True, help="Draw only these.")
 @_gene_symbols
 @click.option("--key", metavar="NAME", default="pkf", show_default=True, help="Result's name.")

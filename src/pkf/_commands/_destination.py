@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pkf._commands import PLOTS
 from pkf._commands._console import say
 from pkf._commands._containers import write_h5ad
 from pkf._commands._outputs import Writer, check_targets, write_all, write_tsv
-from pkf._commands._results import PLOTS, TABLES, Report
+from pkf._commands._results import TABLES, Report
 
 
 @dataclass(frozen=True)

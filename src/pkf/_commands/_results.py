@@ -23,7 +23,6 @@ TABLES = (
     "smoothed",
     "q_percentiles",
 )
-PLOTS = ("trajectory", "heatmap", "q_percentile", "change_points", "compare")
 _NEEDS = {"comparison": "compare", "compare": "compare", "smoothed": "smooth"}
 _MOST_CONDITIONS_LISTED = 30
 

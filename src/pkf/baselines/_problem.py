@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pkf._array import read_series
+from pkf._conditions import ONLY_CONDITION
 from pkf._report import warn
 from pkf._run import noise_variance
 from pkf.core._kinetics import MAX_FOLDINGS
@@ -73,7 +74,7 @@ def solve_each(
         raise TypeError(f"transition must be a function (x, t_from, t_to), not {transition!r}.")
     moments, times, given_order = read_series(values, time)
     courses = [Course(slice(0, times.size), times)]
-    noise, warnings = noise_variance(moments, None, courses, ["all"], "sample", None)
+    noise, warnings = noise_variance(moments, None, courses, [ONLY_CONDITION], "sample", None)
     for message in warnings:
         warn(message)
     var = np.where(noise == 0, 0.0, np.nan)

@@ -21,7 +21,7 @@ _TALLY = re.compile(
 
 def read_features(table: Table, samples: Sequence[int]) -> tuple[Floats, pd.DataFrame]:
     """The (samples, features) values of these columns, and var from all the others."""
-    others = [column for column in range(len(table.header)) if column not in set(samples)]
+    others = sorted(set(range(len(table.header))) - set(samples))
     id_column = _id_column(table, others)
     while len(table.cells) > 1 and _is_remark(table.cells[0], samples, id_column):
         table = table.without_first_row()

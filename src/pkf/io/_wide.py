@@ -43,7 +43,8 @@ def read_wide(table: Table, pattern: re.Pattern[str] | None) -> AnnData:
         samples = [column for column in candidates if _may_hold_time(table.header[column])]
     if not samples:
         _explain_no_samples(table, candidates, pattern)
-    if others := [table.header[column] for column in candidates if column not in set(samples)]:
+    taken = set(samples)
+    if others := [table.header[column] for column in candidates if column not in taken]:
         warn(
             f"The numbers in {listing(others)} went to var, not X, since "
             + ("pattern does not match those names." if pattern else "those names hold no time.")

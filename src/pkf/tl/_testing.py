@@ -1,7 +1,6 @@
 """What the tools that count noise have in common."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from pkf.core._types import Bools, Ints
 from pkf.core._uncertainty import Estimates, estimates
 from pkf.core._variance import estimate_noise
 from pkf.core._windows import MIN_POINTS
-
-Output = TypeVar("Output")
 
 _VALUES_PER_BLOCK = 2**15
 # More replicates than this at a typical point, of more than one feature, are taken for cells.
@@ -68,24 +65,24 @@ class Evidence:
             )
 
     def map_genes(
-        self, work: Callable[[Ints, Estimates], Output], points: Ints, noise: Noise, usable: Bools
-    ) -> list[Output]:
+        self, work: Callable[[Ints, Estimates], None], points: Ints, noise: Noise, usable: Bools
+    ) -> None:
         """Call `work(rows, estimates)` on blocks of the usable genes, in parallel."""
         genes = np.flatnonzero(usable)
         size = _VALUES_PER_BLOCK // points.size
         if self.strata is not None:
             size = min(size, self.strata.blocks(usable.size)[0].stop)
 
-        def block(run: slice) -> Output:
+        def block(run: slice) -> None:
             rows = genes[run]
             loadings = None
             if self.strata is not None and self._strata_n is not None:
                 loadings = offset_loadings(self._strata_n[rows], self.strata)
                 loadings = loadings[:, self.result.source[points]]
             n, mean, _ = self.moments.of_genes(rows).of_groups(points)
-            return work(rows, estimates(n, mean, noise.take(rows), loadings))
+            work(rows, estimates(n, mean, noise.take(rows), loadings))
 
-        return run_blocks(block, slices(genes.size, size), self.n_jobs)
+        run_blocks(block, slices(genes.size, size), self.n_jobs)
 
     def map_series(self, work: Callable[[Ints, Estimates, int, Course], None]) -> None:
         """Call `work(rows, estimates, condition, course)` on every series that can be tested."""
