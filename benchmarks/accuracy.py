@@ -7,15 +7,8 @@ import ruptures
 from sklearn.metrics import roc_auc_score
 
 import pkf
-from common import (
-    CLOCK_GENES,
-    course,
-    first_replicates,
-    main,
-    population_truth,
-    real_counts,
-    show,
-)
+from common import first_replicates, main, real_counts, show
+from experiments import CLOCK_GENES, make, population_truth
 
 FDR = 0.05
 
@@ -91,7 +84,7 @@ def null_pvalues():
         values = rng.normal(
             5 * time[:, None] * (np.arange(n_genes) % 2), np.sqrt(var[time + 10 * group])
         )
-        adata = course(values + rng.normal(0, 3, n_genes), time, condition=group)
+        adata = make(values + rng.normal(0, 3, n_genes), time, condition=group)
         pkf.tl.filter(adata, "time", "condition", to_layers=False)
         for tool in (pkf.tl.rank_genes, pkf.tl.change_points, pkf.tl.compare):
             tool(adata)
@@ -210,12 +203,12 @@ def rates():
         time = np.repeat([0, 1, 2, 4, 6, 9, 12], replicates)
         rate = np.exp(rng.uniform(np.log(0.03), np.log(3), n_genes))
         start, end = rng.uniform(20, 200, (2, n_genes))
-        adata = course(rng.normal(end + (start - end) * np.exp(-rate * time[:, None]), sd), time)
+        adata = make(rng.normal(end + (start - end) * np.exp(-rate * time[:, None]), sd), time)
         pkf.tl.filter(adata, "time")
         pkf.tl.rates(adata)
         table = pkf.get.rates(adata)
         found = table[table["identified"]]
-        gene = found["gene"].astype(int)
+        gene = adata.var_names.get_indexer(found["gene"])
         covered = [
             np.mean((found[f"{name}_lower"] < truth) & (truth < found[f"{name}_upper"]))
             for name, truth in (("k_deg", rate[gene]), ("k_exp", (rate * end)[gene]))
@@ -233,7 +226,7 @@ def samples():
     pulses = np.arange(n_genes) < n_genes // 10
     for _ in range(20):
         means = rng.normal(0, 0.3, (24, n_genes)) + 1.2 * np.outer(np.arange(24) // 4 == 3, pulses)
-        adata = course(rng.normal(means[sample], 1), sample // 4, sample=sample % 4)
+        adata = make(rng.normal(means[sample], 1), sample // 4, sample=sample % 4)
         for sample_key, found in outcomes.items():
             pkf.tl.filter(adata, "time", sample_key=sample_key, to_layers=False)
             pkf.tl.rank_genes(adata)

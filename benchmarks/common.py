@@ -10,26 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 
 import pkf
 
 PAPER_GENES = 32_337
-CLOCK_GENES = [
-    "Arntl",
-    "Ciart",
-    "Cry1",
-    "Dbp",
-    "Hlf",
-    "Nfil3",
-    "Nr1d1",
-    "Nr1d2",
-    "Per2",
-    "Per3",
-    "Rorc",
-    "Tef",
-]
 
 
 def main(sections):
@@ -84,15 +68,6 @@ def real_counts(name):
 
 def first_replicates(adata, count):
     return adata[adata.obs["replicate"].cat.codes < count].copy()
-
-
-def course(values, time, **columns):
-    obs = pd.DataFrame({"time": time, **columns})
-    return AnnData(values, obs=obs.set_axis(obs.index.astype(str)))
-
-
-def population_truth(adata):
-    return adata.obs.groupby("time")["truth"].first().to_numpy()
 
 
 def side_by_side(*calls, rounds=15):

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import pyplot as plt
 
 import pkf
-from common import course, main, population_truth, show
+from common import main, show
+from experiments import make, population_truth
 from pkf.baselines import adaptive_kf, ipls, unscented_kf, unscented_rts
 
 DRAWS = 200
@@ -49,7 +50,7 @@ def filtered(values, **options):
 
 
 def smoothed(draw):
-    adata = course(draw.reshape(-1, 1), np.repeat(TIMES, 100))
+    adata = make(draw.reshape(-1, 1), np.repeat(TIMES, 100))
     pkf.tl.filter(adata, "time", model="birth_death")
     pkf.tl.smooth(adata)
     return adata.varm["pkf_smooth_mean"][0]

@@ -14,7 +14,8 @@ import scanpy as sc
 from scipy import sparse
 
 import pkf
-from common import course, main, real_path, show, side_by_side
+from common import main, real_path, show, side_by_side
+from experiments import make
 
 N_GENES, PER_CELL, CELLS_PER_BLOCK = 20_000, 1000, 20_000
 
@@ -43,7 +44,7 @@ def block(rng):
 
 def cells(matrix, n_cells, rng):
     time, condition, donor = (rng.integers(size, size=n_cells) for size in (10, 2, 3))
-    adata = course(matrix, time, condition=condition, donor=donor)
+    adata = make(matrix, time, condition=condition, donor=donor)
     adata.obs = adata.obs.astype("category")
     return adata
 

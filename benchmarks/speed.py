@@ -19,11 +19,13 @@ from scipy import special
 
 import pkf
 from common import PAPER_GENES, main, show, side_by_side
-from pkf._settings import Options
-from pkf._store import Result
-from pkf.core import _jit, _kinetics, _update
-from pkf.core._filter import run_filter
-from pkf.core._threads import run_blocks
+from pkf._core.compiled import _jit
+from pkf._core.compiled._threads import run_blocks
+from pkf._core.filter import _update
+from pkf._core.filter._iteration import run_filter
+from pkf._core.kinetics import _curves
+from pkf._filtering._options import Options
+from pkf._store._result import Result
 
 
 def paper_sized(n_genes=PAPER_GENES, n_times=14):
@@ -71,7 +73,7 @@ def numpy_filter(Z, C, times, n_iter=10):
 def arithmetic(work):
     """What two threads can gain on this machine, with no memory traffic and no Python."""
     for _ in range(14_000):
-        _kinetics.predict_relaxation(
+        _curves.predict_relaxation(
             work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7]
         )
 
@@ -220,7 +222,7 @@ def vectorisation():
     array = numba.float64[::1]
     rows = []
     for kernel, types in (
-        (_kinetics.predict_relaxation, [array] * 8),
+        (_curves.predict_relaxation, [array] * 8),
         (_update.update, [array] * 8 + [numba.boolean]),
     ):
         fresh = numba.njit(tuple(types), **_jit._OPTIONS)(kernel.py_func)

@@ -9,33 +9,12 @@ import pytest
 from anndata import AnnData
 
 import pkf
+from experiments import make
 
 STORED = Path(__file__).parent / "data"
 PAPER = {"variance": "sample", "q_init": "variance"}
 MODELS = ["constant_regulation", "birth_death"]
 FIELDS = ["mean", "var", "Q", "data_mean", "data_var"]
-CLOCK_GENES = [
-    "Arntl",
-    "Ciart",
-    "Cry1",
-    "Dbp",
-    "Hlf",
-    "Nfil3",
-    "Nr1d1",
-    "Nr1d2",
-    "Per2",
-    "Per3",
-    "Rorc",
-    "Tef",
-]
-
-
-def make(values, time, **columns):
-    obs = pd.DataFrame({"time": time, **columns})
-    obs.index = [f"s{i}" for i in range(len(obs))]
-    return AnnData(
-        values, obs=obs, var=pd.DataFrame(index=[f"g{i}" for i in range(values.shape[1])])
-    )
 
 
 def experiment(
@@ -135,7 +114,3 @@ def real_table(name):
 def real_counts(name):
     adata = real_table(name)
     return pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
-
-
-def population_truth(adata):
-    return adata.obs.groupby("time")["truth"].first().to_numpy()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pkf import baselines, datasets, get, io, models, pl, pp, tl
-    from pkf._array import FilterResult, filter_array
+    from pkf._filtering import FilterResult, filter_array
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,7 +25,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Loading on first use lets `pkf --help` answer without importing anndata or numba.
     if name in ("FilterResult", "filter_array"):
-        return getattr(import_module("pkf._array"), name)
+        return getattr(import_module("pkf._filtering"), name)
     if name in __all__:
         return import_module(f"pkf.{name}")
     raise AttributeError(f"module 'pkf' has no attribute {name!r}")

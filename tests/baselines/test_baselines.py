@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pkf
+from experiments import population_truth
 from pkf.baselines import adaptive_kf, ipls, unscented_kf, unscented_rts
-from support import population_truth
 
 ALL = [adaptive_kf, unscented_kf, unscented_rts, ipls]
 TIMES = np.array([0, 1, 3, 4, 7, 8.0])

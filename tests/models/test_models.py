@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 import pkf
 import reference
-from pkf.core._integrate import has_diverged
-from pkf.core._integrate import integrate as our_integrate
+from pkf._core.kinetics._integrate import has_diverged
+from pkf._core.kinetics._integrate import integrate as our_integrate
 from pkf.models import ODE, ClosedForm, ConstantRegulation, Linear
 from support import experiment, filtered, real_table
 

@@ -4,7 +4,8 @@ import pytest
 from scipy import sparse
 
 import pkf
-from support import contents, experiment, make
+from experiments import make
+from support import contents, experiment
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_array])

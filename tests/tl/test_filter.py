@@ -7,8 +7,8 @@ from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
 import pkf
+from experiments import CLOCK_GENES, make, population_truth
 from support import (
-    CLOCK_GENES,
     MODELS,
     PAPER,
     analysed,
@@ -16,8 +16,6 @@ from support import (
     contents,
     experiment,
     filtered,
-    make,
-    population_truth,
     real_counts,
     real_table,
 )

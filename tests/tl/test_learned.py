@@ -6,7 +6,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import pkf
-from support import experiment, filtered, make, real_counts
+from experiments import make
+from support import experiment, filtered, real_counts
 
 TIME = np.repeat([0, 1, 2, 4, 6, 9, 12.0], 3)
 

@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 import pkf
-from support import CLOCK_GENES, MODELS, STORED, experiment, filtered, make, real_counts
+from experiments import CLOCK_GENES, make
+from support import MODELS, STORED, experiment, filtered, real_counts
 
 TIMES = np.array([0, 1, 2, 4, 6, 9, 12, 18.0])
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pkf
-from support import MODELS, experiment, filtered, make, population_truth, real_counts
+from experiments import make, population_truth
+from support import MODELS, experiment, filtered, real_counts
 
 
 def test_the_population_benchmark():

@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
+from pkf._core.compiled import Floats
 from pkf.baselines._problem import Estimate, Problem, Transition, solve_each
-from pkf.core._types import Floats
 
 
 def adaptive_kf(

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf._report import check_count
-from pkf._settings import MAX_ITERATIONS
+from pkf._core.compiled import Floats
+from pkf._filtering import MAX_ITERATIONS
+from pkf._messages import check_count
 from pkf.baselines._problem import Estimate, Problem, Transition, solve_each
-from pkf.core._types import Floats
 
 _SIGMA_POINTS = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])
 _SIGMA_WEIGHTS = np.array([1, 4, 1]) / 6

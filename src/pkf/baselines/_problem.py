@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf._array import read_series
-from pkf._conditions import ONLY_CONDITION
-from pkf._report import warn
-from pkf._run import noise_variance
-from pkf.core._kinetics import MAX_FOLDINGS
-from pkf.core._moments import Course
-from pkf.core._types import Floats
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import MAX_FOLDINGS
+from pkf._core.moments import Course
+from pkf._design import ONLY_CONDITION
+from pkf._filtering import noise_variance, read_series
+from pkf._messages import warn
 
 Transition = Callable[[float, float, float], float]
 

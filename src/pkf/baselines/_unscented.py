@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf._report import import_extra
+from pkf._core.compiled import Floats
+from pkf._messages import import_extra
 from pkf.baselines._problem import Estimate, Problem, Transition, solve_each
-from pkf.core._types import Floats
 
 
 def unscented_kf(

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._report import check_count
-from pkf.core._types import Floats
+from pkf._core.compiled import Floats
+from pkf._messages import check_count
 
 _KINDS = {"flat": 0.65, "relaxing": 0.1, "switching": 0.1, "rhythmic": 0.15}
 _CONDITIONS = ("clock_on", "clock_off")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._report import check_count
+from pkf._messages import check_count
 
 
 def population(n_replicates: int = 100, *, seed: int = 0) -> AnnData:

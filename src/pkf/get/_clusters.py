@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._profiles import profiles
+from pkf._docs import documented
 from pkf._store import Result
 from pkf.get._tidy import point_labels
 
 
+@documented
 def clusters(adata: AnnData, *, key: str = "pkf") -> pd.DataFrame:
     """The typical profile of each cluster of :func:`pkf.tl.cluster`.
 
@@ -16,8 +17,7 @@ def clusters(adata: AnnData, *, key: str = "pkf") -> pd.DataFrame:
     ----------
     adata
         With a result of :func:`pkf.tl.cluster`.
-    key
-        The `key_added` of the filter.
+    $key
 
     Returns
     -------
@@ -34,7 +34,7 @@ def clusters(adata: AnnData, *, key: str = "pkf") -> pd.DataFrame:
     """
     result = Result(adata, key)
     labels = result.column("cluster").astype("category")
-    values = pd.DataFrame(profiles(result, result.settings("cluster")["by"]))
+    values = pd.DataFrame(result.profiles(result.settings("cluster")["by"]))
     grouped = values.groupby(labels.array, observed=True)
     sizes = grouped.size()
     summaries = {"median": 0.5, "lower": 0.25, "upper": 0.75}

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import Genes, select_genes
-from pkf._settings import Options
+from pkf._core.filter import FIELDS, replay
+from pkf._core.kinetics import Model
+from pkf._design import Genes, select_genes
+from pkf._docs import documented
+from pkf._filtering import Options
 from pkf._store import Result
-from pkf.core._history import FIELDS, replay
-from pkf.core._windows import Model
 from pkf.get._tidy import point_labels, tidy
 
 _MOST_ROWS = 20_000_000
 
 
+@documented
 def history(
     adata: AnnData,
     genes: Genes,
@@ -32,16 +34,13 @@ def history(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     genes
         One name or several.
     model, loss
         Needed only if the filter ran with a model or a loss of your own: pass the same again.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $gene_symbols
+    $key
 
     Returns
     -------

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import Genes, select_genes
+from pkf._core.inference import FLAGS, IDENTIFIED
+from pkf._design import Genes, select_genes
+from pkf._docs import documented
 from pkf._store import Result
-from pkf.core._rates import FLAGS, IDENTIFIED
 from pkf.get._tidy import tidy_where
 
 _ENDS = ("", "_lower", "_upper")
 
 
+@documented
 def rates(
     adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -21,12 +23,9 @@ def rates(
     ----------
     adata
         With a result of :func:`pkf.tl.rates`.
-    genes
-        One name or several; by default, every gene.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $genes
+    $gene_symbols
+    $key
 
     Returns
     -------

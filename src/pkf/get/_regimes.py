@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import Genes, select_genes
+from pkf._core.filter import REGIMES, q_ratio
+from pkf._design import Genes, select_genes
+from pkf._docs import documented
 from pkf._store import Result
-from pkf.core._regimes import REGIMES
-from pkf.core._scores import q_ratio
 from pkf.get._tidy import point_labels, tidy
 
 
+@documented
 def regimes(
     adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -20,12 +21,9 @@ def regimes(
     ----------
     adata
         With a result of :func:`pkf.tl.regimes`.
-    genes
-        One name or several; by default, every gene.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $genes
+    $gene_symbols
+    $key
 
     Returns
     -------

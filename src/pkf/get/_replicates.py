@@ -5,14 +5,15 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from pkf._annotations import Genes, select_genes
-from pkf._design import build_design
-from pkf._matrix import choose_matrix, is_dask, reduce_matrix
+from pkf._core.moments import reduce_block
+from pkf._design import Genes, build_design, select_genes
+from pkf._docs import documented
+from pkf._measure import choose_matrix, is_dask, reduce_matrix
 from pkf._store import Result
-from pkf.core._reduce import reduce_block
 from pkf.get._tidy import point_labels, tidy
 
 
+@documented
 def replicates(
     adata: AnnData, genes: Genes, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -23,14 +24,11 @@ def replicates(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     genes
         One name or several.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $gene_symbols
+    $key
 
     Returns
     -------

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import select_genes
-from pkf._report import check_choice, check_count
+from pkf._core.filter import centred, gene_scores, mean_over_time
+from pkf._design import select_genes
+from pkf._docs import documented
+from pkf._messages import check_choice, check_count
 from pkf._store import Result
-from pkf.core._scores import centred, gene_scores, mean_over_time
 
 
 def score_table(result: Result) -> np.ndarray:
@@ -17,6 +18,7 @@ def score_table(result: Result) -> np.ndarray:
     return gene_scores(result.array("Q"), result.array("data_var"), result.courses)
 
 
+@documented
 def scores(adata: AnnData, *, gene_symbols: str | None = None, key: str = "pkf") -> pd.DataFrame:
     """Each gene's score: the mean over time of ln(Q / V(Z)).
 
@@ -24,12 +26,9 @@ def scores(adata: AnnData, *, gene_symbols: str | None = None, key: str = "pkf")
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $adata
+    $gene_symbols
+    $key
 
     Returns
     -------
@@ -48,6 +47,7 @@ def scores(adata: AnnData, *, gene_symbols: str | None = None, key: str = "pkf")
     return pd.DataFrame(score_table(result), index=genes, columns=result.conditions)
 
 
+@documented
 def q_percentiles(
     adata: AnnData,
     *,
@@ -59,15 +59,13 @@ def q_percentiles(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     by
         What ranks the genes within a condition: the variance of their mean over time, or the
         mean of their V(Z).
     n_bins
         How many equal ranges of percentiles to form. Tied genes share one.
-    key
-        The `key_added` of the filter.
+    $key
 
     Returns
     -------

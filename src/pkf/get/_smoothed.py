@@ -5,15 +5,15 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from pkf._annotations import Genes, select_genes
-from pkf._conditions import MAX_TIMES
-from pkf._smoothing import NORMAL_95, evaluate
+from pkf._core.compiled import Floats, Ints
+from pkf._core.smoother import NORMAL_95, Observed, Prior, evaluate
+from pkf._design import MAX_TIMES, Genes, select_genes
+from pkf._docs import documented
 from pkf._store import Result
-from pkf.core._smoother import Observed, Prior
-from pkf.core._types import Floats, Ints
 from pkf.get._tidy import point_labels, tidy
 
 
+@documented
 def smoothed(
     adata: AnnData,
     genes: Genes | None = None,
@@ -28,15 +28,12 @@ def smoothed(
     ----------
     adata
         With a result of :func:`pkf.tl.smooth`.
-    genes
-        One name or several; by default, every gene.
+    $genes
     times
         Numbers, in the unit of the other getters' `time`. By default each condition's own times.
         Outside those, the variance grows quickly and is only a rough guide.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $gene_symbols
+    $key
 
     Returns
     -------

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import Genes, Selection, select_genes
-from pkf._report import check_fdr
+from pkf._design import Genes, Selection, select_genes
+from pkf._docs import documented
+from pkf._messages import check_fdr
 from pkf._store import REASONS, Result
 from pkf.get._scores import score_table
 from pkf.get._tidy import tidy, tidy_where
@@ -22,6 +23,7 @@ def _by_significance(
     return table.iloc[np.lexsort((-table["stat"], table["pval"], place))].reset_index(drop=True)
 
 
+@documented
 def ranked_genes(
     adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -31,12 +33,9 @@ def ranked_genes(
     ----------
     adata
         With a result of :func:`pkf.tl.rank_genes`.
-    genes
-        One name or several; by default, every gene.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $genes
+    $gene_symbols
+    $key
 
     Returns
     -------
@@ -57,6 +56,7 @@ def ranked_genes(
     return _by_significance(result, "rank", chosen, labels, {"score": score_table(result)})
 
 
+@documented
 def comparison(
     adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -66,12 +66,9 @@ def comparison(
     ----------
     adata
         With a result of :func:`pkf.tl.compare`.
-    genes
-        One name or several; by default, every gene.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $genes
+    $gene_symbols
+    $key
 
     Returns
     -------
@@ -97,6 +94,7 @@ def comparison(
     return _by_significance(result, "compare", chosen, labels, effect)
 
 
+@documented
 def change_points(
     adata: AnnData,
     fdr: float = 0.05,
@@ -113,12 +111,9 @@ def change_points(
         With a result of :func:`pkf.tl.change_points`.
     fdr
         The false discovery rate. With 1, every peak is returned, significant or not.
-    genes
-        One name or several; by default, every gene.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $genes
+    $gene_symbols
+    $key
 
     Returns
     -------

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pkf._annotations import Selection
+from pkf._core.compiled import Bools
+from pkf._design import Selection
 from pkf._store import Result
-from pkf.core._types import Bools
 
 
 def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any]) -> pd.DataFrame:

@@ -3,11 +3,13 @@
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import Genes, select_genes
+from pkf._design import Genes, select_genes
+from pkf._docs import documented
 from pkf._store import Result
 from pkf.get._tidy import point_labels, tidy
 
 
+@documented
 def trajectories(
     adata: AnnData, genes: Genes | None = None, *, gene_symbols: str | None = None, key: str = "pkf"
 ) -> pd.DataFrame:
@@ -15,14 +17,11 @@ def trajectories(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
-    genes
-        One name or several; by default, every gene.
+    $adata
+    $genes
     gene_symbols
         The column of `var` that names the genes, in `genes` and in the table.
-    key
-        The `key_added` of the filter.
+    $key
 
     Returns
     -------

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pkf._report import listing, logger, warn
-from pkf.core._types import Floats, Ints
+from pkf._core.compiled import Floats, Ints
+from pkf._messages import listing, logger, warn
 from pkf.io._numbers import MISSING, is_number, is_numeric
 from pkf.io._roles import find_column
 from pkf.io._table import Table

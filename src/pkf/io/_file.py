@@ -18,7 +18,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pkf._report import listing, logger, suggestion
+from pkf._messages import Message, Option, listing, logger, suggestion
 from pkf.io._numbers import is_number
 
 MAX_BYTES = 512 * 2**20
@@ -106,7 +106,9 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
     try:
         text = data.decode(chosen)
     except LookupError as error:
-        raise ValueError(f"encoding={encoding!r} is unknown. Try 'cp1250' or 'utf-8'.") from error
+        raise ValueError(
+            Message(Option("encoding", encoding), " is unknown. Try 'cp1250' or 'utf-8'.")
+        ) from error
     except UnicodeDecodeError as error:
         if marked or encoding:
             raise ValueError(
@@ -118,8 +120,13 @@ def _decode(data: bytes, path: Path, encoding: str | None) -> str:
         text = text.translate(_STRAY_BYTES)
         word = re.search(r"[^\s,;]{0,20}[^\x00-\x7f][^\s,;]{0,20}", text[max(start - 20, 0) :])
         logger.warning(
-            f"{path.name} is not UTF-8, so it was read as Windows-1252, which gives "
-            f"{word[0] if word else ''!r}. If that is wrong, pass encoding."
+            Message(
+                f"{path.name} is not UTF-8, so it was read as Windows-1252, which gives "
+                f"{word[0] if word else ''!r}. "
+                "If that is wrong, pass ",
+                Option("encoding"),
+                ".",
+            )
         )
     if 10 * text[:10_000].count("\0") > min(len(text), 10_000):
         raise ValueError(f"{path.name} is not a text table or an xlsx workbook. Save it as CSV.")
@@ -169,13 +176,12 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
         return [], ""
     try:
         delimiter = _sniff(lines)
-        # A stray quote, as in 5" end, would otherwise swallow the rows after it.
-        stray = delimiter == "\t" and any(line.count('"') % 2 for line in lines)
         rows = list(_split(lines, delimiter))
         swallowed = (
             next((row for row in rows if _swallows(row, delimiter)), None) if '"' in text else None
         )
-        if swallowed and stray:
+        # A stray quote, as in 5" end, swallows the rows after it.
+        if swallowed and delimiter == "\t" and any(line.count('"') % 2 for line in lines):
             return list(_split(lines, delimiter, quoted=False)), delimiter
     except csv.Error as error:
         raise ValueError(
@@ -225,8 +231,11 @@ def _workbook_rows(data: bytes, path: Path, worksheet: str | None) -> list[Row]:
     if worksheet is None and len(sheets) > 1 and name:
         others = listing(other for other in sheets if other != name)
         logger.warning(
-            f"Read worksheet {name!r} of {path.name}, not {others}. "
-            "For a table, pass worksheet to choose."
+            Message(
+                f"Read worksheet {name!r} of {path.name}, not {others}. For a table, pass ",
+                Option("worksheet"),
+                " to choose.",
+            )
         )
     return sheets.get(name, [])
 

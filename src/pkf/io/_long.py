@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, warn
+from pkf._design import distinct_strings
+from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._features import unique_names
 from pkf.io._numbers import is_number, is_numeric
 from pkf.io._obs import describe_rows
@@ -122,8 +122,13 @@ def _find_samples(
             dividing.append(name)
     if dividing:
         warn(
-            f"{listing(dividing)} also tell the rows of {table.name} apart, and went to obs. If "
-            "they are conditions, give them to the filter as condition_key."
+            Message(
+                f"{listing(dividing)} also tell the rows of {table.name} apart, and went to obs. "
+                "If they are "
+                "conditions, give them to the filter as ",
+                Option("condition_key"),
+                ".",
+            )
         )
     if (number := repeats(design)).max() > 1:
         if "replicate" in design:

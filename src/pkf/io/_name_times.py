@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pkf._report import listing
-from pkf._times import parse_label, parse_times
+from pkf._design import parse_times, unit_of
+from pkf._messages import Message, Option, listing
 
 _NUMBER = re.compile(r"(?:(?<![^\s_])-)?\d+(?:[.,]\d+)?(?::\d\d(?::\d\d)?)?")
 _CLEAR_PREFIX = re.compile(
@@ -36,9 +36,14 @@ class _Number(NamedTuple):
 
 def unclear(names: Sequence[str], problem: str) -> ValueError:
     return ValueError(
-        f"Cannot read the design from the sample names {listing(names, 4)}: {problem}. Pass a "
-        "sample sheet with a time column (samples=), or a regular expression with named groups, "
-        r"such as pattern=r'(?P<condition>.+)_(?P<time>\d+)_(?P<replicate>\d+)'."
+        Message(
+            f"Cannot read the design from the sample names {listing(names, 4)}: {problem}. Pass a "
+            "sample sheet with a time column (",
+            Option("samples"),
+            "), or a regular expression with named groups, such as ",
+            Option("pattern", r"(?P<condition>.+)_(?P<time>\d+)_(?P<replicate>\d+)"),
+            ".",
+        )
     )
 
 
@@ -116,13 +121,12 @@ def _numbers(name: str) -> list[_Number]:
         prefix = _CLEAR_PREFIX.search(before)
         kind = _CLEAR if prefix or ":" in match[0] else _BARE
         if suffix := _SUFFIX.match(name, stop):
-            unit = parse_label(f"1{suffix[1]}")
             # One letter that stands apart, or follows ZT4, is more likely a replicate's.
             lone = (
                 len(suffix[1]) == 1 and (suffix[0][0] in "_." or bool(prefix)) and suffix[1] != "h"
             )
             next_prefix = len(suffix[0]) > len(suffix[1]) and name[suffix.end() :][:1].isdigit()
-            if unit and unit.unit and not lone and not next_prefix:
+            if unit_of(suffix[1]) and not lone and not next_prefix:
                 kind, stop = _CLEAR, suffix.end()
         if not prefix and (prefix := _POSSIBLE_PREFIX.search(before)):
             kind = min(kind, _POSSIBLE)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pkf._report import listing
-from pkf._times import parse_times
+from pkf._design import parse_times
+from pkf._messages import Message, Option, listing
 from pkf.io._name_times import INDIVIDUAL, REPLICATE, is_counter, times_from_names, unclear
 from pkf.io._roles import as_labels, numbered_within
 
@@ -28,7 +28,9 @@ def compile_pattern(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
     try:
         compiled = re.compile(pattern)
     except (re.error, TypeError) as error:
-        raise ValueError(f"pattern={pattern!r} is not a regular expression: {error}.") from error
+        raise ValueError(
+            Message(Option("pattern", pattern), f" is not a regular expression: {error}.")
+        ) from error
     if "time" not in compiled.groupindex:
         raise ValueError(r"pattern needs a group named time, as in r'ZT(?P<time>\d+)'.")
     return compiled

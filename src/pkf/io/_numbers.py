@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pkf.core._types import Floats
+from pkf._core.compiled import Floats
+from pkf._messages import Message, Option
 
 MISSING = frozenset(
     [
@@ -63,7 +64,7 @@ def to_numbers(
 
     def fault(which: int, problem: str) -> ValueError:
         place = locate(int(np.argmax(codes == which)))
-        return ValueError(f"{place}: {distinct[which][:60]!r} {problem}")
+        return ValueError(Message(f"{place}: {distinct[which][:60]!r} ", problem))
 
     joined = "\n".join(distinct)
     if decimal is None:
@@ -110,6 +111,11 @@ def _find_decimal(distinct: np.ndarray, fault: Callable[[int, str], ValueError])
         return "," if "," in distinct[unclear] else "."
     raise fault(
         unclear,
-        "can be read two ways, with a decimal mark or with a mark for thousands. "
-        "Pass decimal='.' or decimal=',' to say which is the decimal mark.",
+        Message(
+            "can be read two ways, with a decimal mark or with a mark for thousands. Pass ",
+            Option("decimal", "."),
+            " or ",
+            Option("decimal", ","),
+            " to say which is the decimal mark.",
+        ),
     )

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, suggestion
-from pkf._times import parse_label, parse_times
-from pkf.core._types import Ints
+from pkf._core.compiled import Ints
+from pkf._design import UnreadableTimesError, distinct_strings, parse_times, unit_of
+from pkf._messages import Message, Option, listing, logger, suggestion
 from pkf.io._numbers import MISSING, is_number
 from pkf.io._roles import as_labels, find_column, has_role
 from pkf.io._table import Table
@@ -24,7 +23,10 @@ def find_time_column(table: Table, time_key: str | None) -> int | None:
             if spelling(time_key) in (names := [spelling(name) for name in header]):
                 return names.index(spelling(time_key))
         raise ValueError(
-            f"time_key={time_key!r} is not a column of {table.name}. {suggestion(time_key, header)}"
+            Message(
+                Option("time_key", time_key),
+                f" is not a column of {table.name}. {suggestion(time_key, header)}",
+            )
         )
     found = [column for column, name in enumerate(header) if has_role(name, "time")]
     likely = [column for column in found if header[column].casefold() not in _DOUBTFUL]
@@ -33,10 +35,20 @@ def find_time_column(table: Table, time_key: str | None) -> int | None:
         return best
     if len(likely) > 1 and header[best].casefold() != "time":
         raise ValueError(
-            f"Any of {listing(header[c] for c in likely)} in {table.name} could be the time. "
-            "Name one with time_key, or add a column 'time' that combines them."
+            Message(
+                f"Any of {listing(header[c] for c in likely)} in {table.name} could be the time. "
+                "Name one with ",
+                Option("time_key"),
+                ", or add a column 'time' that combines them.",
+            )
         )
-    logger.warning(f"Took {header[best]!r} in {table.name} for the time. If not, pass time_key.")
+    logger.warning(
+        Message(
+            f"Took {header[best]!r} in {table.name} for the time. If not, pass ",
+            Option("time_key"),
+            ".",
+        )
+    )
     return best
 
 
@@ -45,7 +57,7 @@ def _with_units(labels: list[str], table: Table, rows: Ints) -> list[str]:
     for column, name in enumerate(table.header):
         units = table.cells[rows, column]
         if name.casefold() in ("unit", "units", "time_unit", "time unit") and all(
-            getattr(parse_label(f"1 {unit}"), "unit", "") for unit in set(units)
+            map(unit_of, set(units))
         ):
             return [
                 f"{x} {unit}" if is_number(x) else x for x, unit in zip(labels, units, strict=True)
@@ -67,10 +79,9 @@ def describe_rows(
         labels = _with_units(labels, table, rows)
         try:
             obs["time"] = parse_times(labels, table.header[time]).values
-        except ValueError as error:
-            problem = str(error).partition(" Map every label")[0]
+        except UnreadableTimesError as error:
             raise ValueError(
-                f"{table.name}: {problem} Write each as a time, such as 0 or 30min."
+                f"{table.name}: {error.problem} Write each as a time, such as 0 or 30min."
             ) from None
     for role in ("condition", "replicate"):
         if (column := find_column(table.header, role, rest)) is not None:
@@ -80,3 +91,12 @@ def describe_rows(
     taken = dict.fromkeys(["time", *obs.columns])
     others.columns = distinct_strings([*taken, *others.columns])[len(taken) :]
     return pd.concat([obs, others], axis=1)
+
+
+def column_for(heading: str, obs: pd.DataFrame) -> str:
+    """The column of obs that a file's heading became. That of the samples' names is added."""
+    name = heading.replace("/", "_")
+    if name not in obs and (has_role(name, "sample") or name.casefold() in ("run", "id")):
+        obs[name] = obs.index
+    roles = (role for role in ("condition", "replicate") if has_role(name, role) and role in obs)
+    return name if name in obs else next(roles, name)

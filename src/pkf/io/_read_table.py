@@ -8,9 +8,9 @@ from typing import Literal
 import pandas as pd
 from anndata import AnnData
 
-from pkf._report import check_choice, listing, logger
-from pkf._times import parse_label
-from pkf.core._windows import MIN_POINTS
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import parse_label
+from pkf._messages import check_choice, listing, logger
 from pkf.io._long import read_long
 from pkf.io._name_times import has_clear_time
 from pkf.io._names import compile_pattern

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from pkf._annotations import read_labels
-from pkf._report import logger
+from pkf._design import read_labels
+from pkf._messages import logger
 
 _UNIT = r"(h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|d|days?|weeks?)"
 # Within a role, an earlier pattern wins. Headings are compared without case or punctuation.

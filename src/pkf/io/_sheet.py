@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, warn
-from pkf.core._types import Ints
+from pkf._core.compiled import Ints
+from pkf._design import distinct_strings
+from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._features import read_features, unique_names
 from pkf.io._file_names import base_names
 from pkf.io._long import read_long
@@ -48,7 +48,6 @@ def read_with_sheet(
 
     rows = matches[matched]
     described = [column for column in range(len(sheet.header)) if column != name_column]
-    obs = describe_rows(sheet, time, [c for c in described if sheet.header[c] or c > 0], rows)
     names = sheet.cells[rows, name_column].tolist()
     if axis is not None and time is not None and 2 * len(set(names)) <= len(names):
         # A long table: each of its rows gets its sample's columns.
@@ -59,6 +58,7 @@ def read_with_sheet(
         cells = np.hstack([table.cells[matched][:, [axis, *own]], sheet.cells[rows][:, described]])
         joined = replace(table, header=header, cells=cells, lines=table.lines[matched])
         return read_long(joined, 1 + len(own) + described.index(time))
+    obs = describe_rows(sheet, time, [c for c in described if sheet.header[c] or c > 0], rows)
     if pattern is not None or time is None:
         design = _design_in_names(names, sheet, pattern)
         obs = pd.concat([design.drop(columns=obs.columns, errors="ignore"), obs], axis=1)
@@ -186,8 +186,13 @@ def _design_in_names(
         design = times_from_names(base_names(names))[0].to_frame("time")
     except ValueError as error:
         raise ValueError(
-            f"{sheet.name} has no time column among {listing(sheet.header, 12)}, and the sample "
-            "names hold no clear time. Name the column with time_key, or call it 'time'."
+            Message(
+                f"{sheet.name} has no time column among {listing(sheet.header, 12)}, and the "
+                "sample names hold no "
+                "clear time. Name the column with ",
+                Option("time_key"),
+                ", or call it 'time'.",
+            )
         ) from error
     with suppress(ValueError):
         design = design_from_names(base_names(names))

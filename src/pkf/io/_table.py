@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, warn
-from pkf.core._types import Floats, Ints
+from pkf._core.compiled import Floats, Ints
+from pkf._design import distinct_strings
+from pkf._messages import listing, logger, warn
 from pkf.io._file import Row, read_rows
 from pkf.io._numbers import MISSING, is_number, to_numbers
 from pkf.io._roles import has_role

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from anndata import AnnData
 
-from pkf._annotations import distinct_strings
-from pkf._report import listing, logger, warn
+from pkf._design import distinct_strings
+from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._features import read_features
 from pkf.io._file_names import base_names
 from pkf.io._names import design_by_pattern, design_from_names
@@ -124,10 +124,16 @@ def _explain_no_samples(
         )
     names = listing(table.header[column] for column in candidates)
     if pattern is not None:
-        raise ValueError(f"pattern={pattern.pattern!r} matches none of the columns {names}.")
+        raise ValueError(
+            Message(Option("pattern", pattern.pattern), f" matches none of the columns {names}.")
+        )
     raise ValueError(
-        f"The column names of {table.name} ({names}) hold no times. Pass a sample sheet with a "
-        "time column (samples=). A long table needs columns named feature, time and value."
+        Message(
+            f"The column names of {table.name} ({names}) hold no times. Pass a sample sheet "
+            "with a time column (",
+            Option("samples"),
+            "). A long table needs columns named feature, time and value.",
+        )
     )
 
 

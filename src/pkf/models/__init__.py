@@ -1,6 +1,6 @@
 """Internal models: what the filter expects a gene to do between two anchors."""
 
-from pkf.core._windows import Model, Windows
+from pkf._core.kinetics import Model, Windows
 from pkf.models._birth_death import BirthDeath
 from pkf.models._closed_form import ClosedForm
 from pkf.models._constant_regulation import ConstantRegulation

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pkf.core._kinetics import predict_growth
-from pkf.core._types import Floats
-from pkf.core._windows import Predictor, Windows
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import Predictor, Windows, predict_growth
 
 
 class BirthDeath:

@@ -6,9 +6,8 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf.core._scan import scan
-from pkf.core._types import Floats
-from pkf.core._windows import Predictor, Windows
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import Predictor, Windows, scan
 from pkf.models._grid import log_weights, read_grid, read_weights
 
 

@@ -6,16 +6,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf._report import check_choice
-from pkf.core._kinetics import (
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import (
     FIRST_GAP_FOLDINGS,
+    Predictor,
+    Windows,
     fraction_limits,
     predict_relaxation,
     relaxed_fraction,
+    weigh_candidates,
 )
-from pkf.core._scan import weigh_candidates
-from pkf.core._types import Floats
-from pkf.core._windows import Predictor, Windows
+from pkf._messages import check_choice
 from pkf.models._grid import log_weights, read_grid, read_weights
 
 

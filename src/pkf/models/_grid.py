@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pkf.core._types import Floats
+from pkf._core.compiled import Floats
 
 
 def read_grid(values: Any, name: str) -> Floats:

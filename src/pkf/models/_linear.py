@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pkf.core._types import Floats
-from pkf.core._windows import Predictor, Windows
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import Predictor, Windows
 from pkf.models._grid import read_grid
 
 

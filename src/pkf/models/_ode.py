@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pkf._report import check_choice, check_count
-from pkf.core._integrate import has_diverged, integrate
-from pkf.core._scan import scan
-from pkf.core._types import Floats
-from pkf.core._windows import Predictor, Windows
+from pkf._core.compiled import Floats
+from pkf._core.kinetics import Predictor, Windows, has_diverged, integrate, scan
+from pkf._messages import check_choice, check_count
 
 # The root is sought between these quantiles of the solved parameter's prior.
 _BRACKET = (1e-9, 1 - 1e-9)

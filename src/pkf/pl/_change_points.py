@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pkf import get
+from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
 
 
+@documented
 def change_points(
     adata: AnnData,
     *,
@@ -27,14 +29,10 @@ def change_points(
     ----------
     adata
         With a result of :func:`pkf.tl.change_points`.
-    fdr
-        The false discovery rate.
-    conditions
-        One condition or several; by default all.
-    key
-        The `key_added` of the filter.
-    ax
-        Where to draw; by default a new figure.
+    $fdr
+    $conditions
+    $key
+    $ax
 
     Returns
     -------

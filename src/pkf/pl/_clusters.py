@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from pkf import get
+from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
 
 _SCALES = {"mean": "filter mean, scaled", "Q": "√(Q / V(Z)), scaled"}
 
 
+@documented
 def clusters(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Figure:
     """Draw each cluster's median profile, with the middle half of its genes as a band.
 
@@ -20,10 +22,8 @@ def clusters(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Fig
     ----------
     adata
         With a result of :func:`pkf.tl.cluster`.
-    conditions
-        One condition or several; by default all.
-    key
-        The `key_added` of the filter.
+    $conditions
+    $key
 
     Returns
     -------

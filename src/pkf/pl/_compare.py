@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from pkf import get
-from pkf._report import check_count, check_fdr
+from pkf._docs import documented
+from pkf._messages import check_count, check_fdr
 from pkf._store import Result
 from pkf.pl import _style
 
 _PALE = "#BBBBBB"
 
 
+@documented
 def compare(
     adata: AnnData,
     *,
@@ -37,16 +39,13 @@ def compare(
     ----------
     adata
         With a result of :func:`pkf.tl.compare`.
-    fdr
-        The false discovery rate.
+    $fdr
     n_labels
         How many of the most significant genes to name.
     conditions
         One condition or several; by default all but the reference.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $gene_symbols
+    $key
     ax
         Where to draw a single comparison; by default a new figure.
 

@@ -11,17 +11,19 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from pkf import get
-from pkf._annotations import Genes, find_label
-from pkf._report import check_choice, check_count
+from pkf._core.compiled import Floats
+from pkf._core.filter import q_ratio
+from pkf._design import Genes, find_label
+from pkf._docs import documented
+from pkf._messages import check_choice, check_count
 from pkf._store import Result
-from pkf.core._scores import q_ratio
-from pkf.core._types import Floats
 from pkf.pl import _style
 
 _MOST_NAMES = 60
 _MOST_COLUMNS = 6
 
 
+@documented
 def heatmap(
     adata: AnnData,
     genes: Genes | None = None,
@@ -38,24 +40,20 @@ def heatmap(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     genes
         Any number of names; by default the `n_genes` with the highest score in any condition.
     values
         `"mean"`: the filter's mean, as a z-score over all that is drawn of the gene. `"Q"`:
         Q / V(Z). `"difference"`: a condition's mean less the reference's, at their common times.
-    conditions
-        One condition or several; by default all.
+    $conditions
     reference
         What `"difference"` subtracts; by default that of :func:`pkf.tl.compare`, or else the first
         condition.
     n_genes
         How many genes to choose, if `genes` is not given.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $gene_symbols
+    $key
     ax
         Where to draw a single condition; by default a new figure.
 

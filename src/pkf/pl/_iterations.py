@@ -14,10 +14,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from pkf import get
-from pkf._annotations import find_label, select_genes
-from pkf._report import check_count, listing
+from pkf._core.kinetics import Model
+from pkf._design import find_label, select_genes
+from pkf._docs import documented
+from pkf._messages import check_count, listing
 from pkf._store import Result
-from pkf.core._windows import Model
 from pkf.pl import _style
 
 _WEIGHTS = {
@@ -28,6 +29,7 @@ _WEIGHTS = {
 _VARIANCES = {"Q": ("Q", _style.PALETTE[3]), "var": ("filter variance", "black")}
 
 
+@documented
 def weights(
     adata: AnnData,
     gene: str,
@@ -44,8 +46,7 @@ def weights(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     gene
         One name.
     condition
@@ -54,8 +55,7 @@ def weights(
         From 1; by default the last.
     model, loss, gene_symbols, key
         As in :func:`pkf.get.history`.
-    ax
-        Where to draw; by default a new figure.
+    $ax
 
     Returns
     -------
@@ -82,6 +82,7 @@ def weights(
     return panel
 
 
+@documented
 def convergence(
     adata: AnnData,
     gene: str,
@@ -97,8 +98,7 @@ def convergence(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     gene
         One name.
     condition

@@ -7,12 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from pkf import get
+from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
 
 _RANKED_BY = {"time_variance": "variance over time", "data_variance": "data variance V(Z)"}
 
 
+@documented
 def q_percentile(
     adata: AnnData,
     *,
@@ -26,16 +28,12 @@ def q_percentile(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     by, n_bins
         As in :func:`pkf.get.q_percentiles`.
-    conditions
-        One condition or several; by default all.
-    key
-        The `key_added` of the filter.
-    ax
-        Where to draw; by default a new figure.
+    $conditions
+    $key
+    $ax
 
     Returns
     -------

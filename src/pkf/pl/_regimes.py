@@ -9,15 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from pkf import get
-from pkf._annotations import Genes
+from pkf._core.filter import REGIMES
+from pkf._design import Genes
+from pkf._docs import documented
 from pkf._store import Result
-from pkf.core._regimes import REGIMES
 from pkf.pl import _style
 
 # Hue tells the model's accuracy, and paleness the data's noise.
 _COLORS = ("#0072B2", "#D55E00", "#A9D3EC", "#F5C396")
 
 
+@documented
 def regimes(
     adata: AnnData,
     genes: Genes | None = None,
@@ -35,14 +37,10 @@ def regimes(
         With a result of :func:`pkf.tl.regimes`.
     genes
         One name or several. By default a condition's strip shows the shares of all genes.
-    conditions
-        One condition or several; by default all.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
-    ax
-        Where to draw; by default a new figure.
+    $conditions
+    $gene_symbols
+    $key
+    $ax
 
     Returns
     -------

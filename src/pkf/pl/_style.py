@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from pkf._annotations import Genes, Selection, column, find_label, read_labels, select_genes
+from pkf._design import Genes, Selection, column, find_label, read_labels, select_genes, unit_of
 from pkf._store import Result
-from pkf._times import parse_label
 
 # Without this, matplotlib reads a label such as "$x^$" as a formula.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -93,7 +92,7 @@ def decorate(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> N
 def time_label(result: Result) -> str:
     """Such as "time (h)"."""
     name, unit = result.params["time_key"], result.time_unit
-    said = getattr(parse_label(f"1 {name}"), "unit", "") == unit
+    said = unit_of(name) == unit
     return wrap(name, 36, 2) + ("" if said or not unit else f" ({unit})")
 
 

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pkf import get
-from pkf._annotations import Genes, Selection
-from pkf._matrix import choose_matrix, is_in_memory
-from pkf._report import check_choice, logger
+from pkf._design import Genes, Selection
+from pkf._docs import documented
+from pkf._measure import choose_matrix, is_in_memory
+from pkf._messages import check_choice, logger
 from pkf._store import Result
 from pkf.pl import _style
 
@@ -32,6 +33,7 @@ _MOST_REFERENCES = 4
 _FDR = 0.05
 
 
+@documented
 def trajectory(
     adata: AnnData,
     genes: Genes,
@@ -48,18 +50,14 @@ def trajectory(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     genes
         One name or several.
     panels
         Which of `"data"`, `"filter"`, `"smooth"` and `"Q"` to draw; by default all there are.
-    conditions
-        One condition or several; by default all.
-    gene_symbols
-        The column of `var` that names the genes.
-    key
-        The `key_added` of the filter.
+    $conditions
+    $gene_symbols
+    $key
     ax
         Draw one panel of one gene here: by default the smoothed path, or else the filter's.
 

@@ -7,11 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import _store
-from pkf._annotations import check_anndata, column, in_memory
-from pkf._conditions import MAX_TIMES
-from pkf._report import check_choice, check_count, warn
-from pkf._times import parse_times
-from pkf.core._windows import MIN_POINTS
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import MAX_TIMES, check_anndata, column, in_memory, parse_times
+from pkf._messages import check_choice, check_count, warn
 
 
 def bin_time(

@@ -7,10 +7,10 @@ from anndata import AnnData
 from scipy import sparse
 
 from pkf import _store
-from pkf._annotations import check_anndata
-from pkf._matrix import choose_matrix, is_in_memory
-from pkf._report import listing, warn
-from pkf.core._types import Floats
+from pkf._core.compiled import Floats
+from pkf._design import check_anndata
+from pkf._measure import choose_matrix, is_in_memory
+from pkf._messages import listing, warn
 
 _FEW_GENES = 10
 

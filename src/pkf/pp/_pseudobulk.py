@@ -7,13 +7,23 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._annotations import check_anndata, column, distinct_strings, in_memory, read_labels
-from pkf._groups import as_key_list, combine, drop_unlabelled, large_enough
-from pkf._matrix import choose_matrix, reduce_matrix
-from pkf._measure import refuse_infinite
-from pkf._report import check_choice, warn
+from pkf._design import (
+    as_key_list,
+    check_anndata,
+    column,
+    combine,
+    distinct_strings,
+    drop_unlabelled,
+    in_memory,
+    large_enough,
+    read_labels,
+)
+from pkf._docs import documented
+from pkf._measure import choose_matrix, reduce_matrix, refuse_infinite
+from pkf._messages import check_choice, warn
 
 
+@documented
 def pseudobulk(
     adata: AnnData,
     sample_key: str | Sequence[str],
@@ -39,13 +49,11 @@ def pseudobulk(
     func
         `"sum"` for raw counts, to go on to :func:`normalize`; `"mean"` for normalised values.
         Both pass over NaN.
-    layer
-        Use this layer, not `X`.
+    $layer
     min_cells
         Leave out samples with fewer cells. By default 10, or half the median sample's cells if
         that is fewer.
-    n_jobs
-        The number of threads; by default, one per core.
+    $n_jobs
 
     Returns
     -------

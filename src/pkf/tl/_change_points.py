@@ -4,19 +4,25 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._report import check_count
-from pkf._settings import built_in_model
-from pkf.core._change_points import growth_misfit, peak_pvalues, relaxation_misfit
-from pkf.core._moments import Course
-from pkf.core._triples import inner_triples
-from pkf.core._types import Ints
-from pkf.core._uncertainty import Estimates, adjust_pvalues
+from pkf._core.compiled import Ints
+from pkf._core.inference import (
+    MAX_REACH,
+    Estimates,
+    adjust_pvalues,
+    growth_misfit,
+    inner_triples,
+    peak_pvalues,
+    relaxation_misfit,
+)
+from pkf._core.moments import Course
+from pkf._docs import documented
+from pkf._filtering import built_in_model
+from pkf._messages import check_count
 from pkf.models import BirthDeath
-from pkf.tl._testing import Evidence
-
-MAX_REACH = 1000
+from pkf.tl._evidence import Evidence
 
 
+@documented
 def change_points(
     adata: AnnData,
     *,
@@ -39,12 +45,9 @@ def change_points(
     reach
         How many points away the anchors are. Wider windows find far more of the gradual changes,
         such as the turns of a rhythm, but a change may then lie anywhere between the anchors.
-    key
-        The `key_added` of the filter.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $n_jobs
+    $copy
 
     Returns
     -------

@@ -8,12 +8,13 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from pkf import _store
-from pkf._annotations import gene_mask
-from pkf._profiles import profiles
-from pkf._report import check_choice, check_count, logger
-from pkf.core._types import Bools
+from pkf._core.compiled import Bools
+from pkf._design import gene_mask
+from pkf._docs import documented
+from pkf._messages import check_choice, check_count, logger
 
 
+@documented
 def cluster(
     adata: AnnData,
     n_clusters: int = 6,
@@ -30,8 +31,7 @@ def cluster(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     n_clusters
         How many clusters to form.
     by
@@ -42,10 +42,8 @@ def cluster(
         that vary. Flat genes only add noise, so the significant ones are usually the better choice.
     seed
         Seeds k-means.
-    key
-        The `key_added` of the filter.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $copy
 
     Returns
     -------
@@ -66,7 +64,7 @@ def cluster(
     check_count("n_clusters", n_clusters)
     check_count("seed", seed, low=0, high=2**32 - 1)
     result = _store.Result(adata, key)
-    features = profiles(result, by)
+    features = result.profiles(by)
     used = _clusterable(features, gene_mask(adata, mask_var))
     features = features[used]
     # A missing point takes no side.

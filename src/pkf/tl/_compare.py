@@ -6,13 +6,13 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._annotations import find_label
-from pkf._report import logger, warn
-from pkf.core._compare import differences, offset_test
-from pkf.core._types import Floats, Ints
-from pkf.core._uncertainty import Estimates, adjust_pvalues
-from pkf.core._variance import joint_noise
-from pkf.tl._testing import Evidence
+from pkf._core.compiled import Floats, Ints
+from pkf._core.inference import Estimates, adjust_pvalues, differences, offset_test
+from pkf._core.noise import joint_noise
+from pkf._design import find_label
+from pkf._docs import documented
+from pkf._messages import Message, Option, Step, logger, warn
+from pkf.tl._evidence import Evidence
 
 _MASKED, _TOO_FEW, _CONSTANT, _UNMATCHED = (
     _store.REASONS.index(name)
@@ -20,6 +20,7 @@ _MASKED, _TOO_FEW, _CONSTANT, _UNMATCHED = (
 )
 
 
+@documented
 def compare(
     adata: AnnData,
     reference: Any = None,
@@ -41,12 +42,9 @@ def compare(
         With a result of :func:`pkf.tl.filter` that has two or more conditions.
     reference
         The condition to compare the others with; by default the first.
-    key
-        The `key_added` of the filter.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $n_jobs
+    $copy
 
     Returns
     -------
@@ -64,8 +62,12 @@ def compare(
     result = _store.Result(adata, key)
     if len(result.conditions) < 2:
         raise ValueError(
-            "compare needs two or more conditions, and this result has one. "
-            "Pass condition_key to pkf.tl.filter."
+            Message(
+                "compare needs two or more conditions, and this result has one. Pass ",
+                Option("condition_key"),
+                Step(" to pkf.tl.filter", ""),
+                ".",
+            )
         )
     base = 0 if reference is None else find_label(reference, result.conditions, "reference")
     evidence = Evidence(result, n_jobs)

@@ -8,20 +8,18 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from pkf import __version__, _store
-from pkf._annotations import check_anndata, gene_mask
-from pkf._design import Keys, build_design, courses_of
-from pkf._layers import make_layers, wants_layers
-from pkf._matrix import choose_matrix
-from pkf._measure import measure
-from pkf._report import logger, warn
-from pkf._run import run
-from pkf._settings import Options
-from pkf.core._moments import Courses
-from pkf.core._threads import thread_count
-from pkf.core._types import Bools, Floats, Ints
-from pkf.core._windows import Model
+from pkf._core.compiled import Bools, Floats, Ints, thread_count
+from pkf._core.kinetics import Model
+from pkf._core.moments import Courses
+from pkf._design import Keys, build_design, check_anndata, courses_of, gene_mask
+from pkf._docs import documented
+from pkf._filtering import Options, run
+from pkf._measure import choose_matrix, measure
+from pkf._messages import logger, warn
+from pkf._store import make_layers, wants_layers
 
 
+@documented
 def filter(
     adata: AnnData,
     time_key: str,
@@ -81,8 +79,7 @@ def filter(
     tol
         Stop a series once an iteration moves no mean by more than `tol` standard deviations of
         the data, and no Q by more than `tol * (Q + V(Z))`.
-    layer
-        Use this layer, not `X`.
+    $layer
     mask_var
         The genes to filter, as booleans or the name of a boolean column of `var`.
     sample_key
@@ -103,10 +100,8 @@ def filter(
     to_layers
         Whether each observation also gets its point's values in `layers`. `"auto"` does so unless
         the layers would dwarf the input.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $n_jobs
+    $copy
 
     Returns
     -------

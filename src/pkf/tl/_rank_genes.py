@@ -4,15 +4,16 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._settings import built_in_model
-from pkf.core._lack_of_fit import growth_test, relaxation_test
-from pkf.core._moments import Course
-from pkf.core._types import Ints
-from pkf.core._uncertainty import Estimates, adjust_pvalues
+from pkf._core.compiled import Ints
+from pkf._core.inference import Estimates, adjust_pvalues, growth_test, relaxation_test
+from pkf._core.moments import Course
+from pkf._docs import documented
+from pkf._filtering import built_in_model
 from pkf.models import BirthDeath
-from pkf.tl._testing import Evidence
+from pkf.tl._evidence import Evidence
 
 
+@documented
 def rank_genes(
     adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
 ) -> AnnData | None:
@@ -27,12 +28,9 @@ def rank_genes(
     ----------
     adata
         With a result of :func:`pkf.tl.filter` under a built-in model.
-    key
-        The `key_added` of the filter.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $n_jobs
+    $copy
 
     Returns
     -------

@@ -6,21 +6,26 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._report import warn
-from pkf._settings import built_in_model
-from pkf.core._change_points import growth_misfit
-from pkf.core._moments import Course
-from pkf.core._rates import growth_rates, relaxation_rates
-from pkf.core._triples import inner_triples
-from pkf.core._types import Ints
-from pkf.core._uncertainty import Estimates
+from pkf._core.compiled import Ints
+from pkf._core.inference import (
+    Estimates,
+    growth_misfit,
+    growth_rates,
+    inner_triples,
+    relaxation_rates,
+)
+from pkf._core.moments import Course
+from pkf._docs import documented
+from pkf._filtering import built_in_model
+from pkf._messages import warn
 from pkf.models import BirthDeath
-from pkf.tl._testing import Evidence
+from pkf.tl._evidence import Evidence
 
 # No measurement has a log this large.
 _LARGEST_LOG = 50
 
 
+@documented
 def rates(
     adata: AnnData,
     *,
@@ -42,12 +47,9 @@ def rates(
         With a result of :func:`pkf.tl.filter` under a built-in model.
     level
         The probability that an interval holds the true rate.
-    key
-        The `key_added` of the filter.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $n_jobs
+    $copy
 
     Returns
     -------

@@ -6,10 +6,11 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf.core._regimes import noise_ratio
-from pkf.core._scores import q_ratio
+from pkf._core.filter import noise_ratio, q_ratio
+from pkf._docs import documented
 
 
+@documented
 def regimes(
     adata: AnnData,
     *,
@@ -26,17 +27,14 @@ def regimes(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
+    $adata
     q_threshold
         The model is inaccurate where Q is more than this many times V(Z).
     noise_threshold
         The data are noisy where V(Z) is more than this many times that of typical genes with the
         same mean. With fewer than 50 genes, the gene's own geometric mean over time stands in.
-    key
-        The `key_added` of the filter.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $key
+    $copy
 
     Returns
     -------

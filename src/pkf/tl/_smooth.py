@@ -4,14 +4,15 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._smoothing import evaluate, noisy_rows, widening_for
-from pkf.core._moments import Course
-from pkf.core._smoother import Observed, learn_prior
-from pkf.core._types import Ints
-from pkf.core._uncertainty import Estimates
-from pkf.tl._testing import Evidence
+from pkf._core.compiled import Ints
+from pkf._core.inference import Estimates
+from pkf._core.moments import Course
+from pkf._core.smoother import Observed, Weighed, evaluate, learn_prior, noisy_rows, widening_for
+from pkf._docs import documented
+from pkf.tl._evidence import Evidence
 
 
+@documented
 def smooth(
     adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
 ) -> AnnData | None:
@@ -23,14 +24,10 @@ def smooth(
 
     Parameters
     ----------
-    adata
-        With a result of :func:`pkf.tl.filter`.
-    key
-        The `key_added` of the filter.
-    n_jobs
-        The number of threads; by default, one per core.
-    copy
-        Return a copy with the result, and leave `adata` as it is.
+    $adata
+    $key
+    $n_jobs
+    $copy
 
     Returns
     -------
@@ -61,10 +58,15 @@ def smooth(
     mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
     for i, (points, times) in enumerate(result.courses):
         data, prior = Observed(times, data_mean[:, points], noise[:, points], df[:, i]), None
+        weighed: list[Weighed] = []
         if (rows := noisy_rows(data)).size:
-            prior = learn_prior(data.take(rows), result.params["model"] == "birth_death", n_jobs)
+            prior, weighed = learn_prior(
+                data.take(rows), result.params["model"] == "birth_death", n_jobs
+            )
             priors[str(i)] = prior._asdict()
-        mean[:, points], var[:, points] = evaluate(data, prior, widening[:, i], times, n_jobs)
+        mean[:, points], var[:, points] = evaluate(
+            data, prior, widening[:, i], times, n_jobs, weighed
+        )
     fields = {
         "smooth_mean": mean,
         "smooth_var": var,

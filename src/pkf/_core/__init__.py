@@ -1,0 +1,1 @@
+"""The numerics: arrays in, arrays out, with no anndata, pandas or matplotlib."""

@@ -1,0 +1,20 @@
+"""What all numerics stand on: compiling, threads, array types and small helpers."""
+
+from pkf._core.compiled._arrays import aligned_zeros, row_sums, spread_columns
+from pkf._core.compiled._jit import inlined, kernel
+from pkf._core.compiled._threads import run_blocks, slices, thread_count
+from pkf._core.compiled._types import Bools, Floats, Ints
+
+__all__ = [
+    "Bools",
+    "Floats",
+    "Ints",
+    "aligned_zeros",
+    "inlined",
+    "kernel",
+    "row_sums",
+    "run_blocks",
+    "slices",
+    "spread_columns",
+    "thread_count",
+]

@@ -1,0 +1,27 @@
+"""The points' means with their covariance, and the tests and rates that follow from them."""
+
+from pkf._core.inference._change_points import growth_misfit, peak_pvalues, relaxation_misfit
+from pkf._core.inference._compare import differences, offset_test
+from pkf._core.inference._estimates import Estimates, adjust_pvalues, estimates
+from pkf._core.inference._lack_of_fit import growth_test, relaxation_test
+from pkf._core.inference._rates import FLAGS, IDENTIFIED, growth_rates, relaxation_rates
+from pkf._core.inference._triples import MAX_REACH, inner_triples
+
+__all__ = [
+    "FLAGS",
+    "IDENTIFIED",
+    "MAX_REACH",
+    "Estimates",
+    "adjust_pvalues",
+    "differences",
+    "estimates",
+    "growth_misfit",
+    "growth_rates",
+    "growth_test",
+    "inner_triples",
+    "offset_test",
+    "peak_pvalues",
+    "relaxation_misfit",
+    "relaxation_rates",
+    "relaxation_test",
+]

@@ -1,0 +1,202 @@
+"""Empirical Bayes for one condition's variances: first each gene's level, then each point's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pkf._core.compiled import Bools, Floats, Ints
+from pkf._core.moments import Moments
+from pkf._core.noise import _pooling
+from pkf._core.noise._shrinkage import (
+    MAX_DF,
+    VariancePrior,
+    df_for_log_variance,
+    fit_prior,
+    log_bias,
+    log_moments,
+    squeeze,
+)
+from pkf._core.noise._trend import MIN_VALUES, fit_trend
+
+# Fewer genes than this say too little about a gene that has no replicates of its own.
+_MIN_GENES_TO_LEND = 10
+# The prior that the trend holds within genes, worth as much as a sum of squares of this size.
+_FAITH_IN_TREND = 1.0
+
+
+class Noise(NamedTuple):
+    """The noise of single replicates in one condition."""
+
+    var: Floats
+    """(genes, points): the moderated variance. 0 in a constant series; NaN at a missing point."""
+    shape: Floats
+    """(genes, points): what a point's mean leads one to expect, relative to `level`."""
+    df: Floats
+    """(genes, points): the degrees of freedom of the point's own replicates."""
+    level: Floats
+    """(genes,): the moderated pooled variance."""
+    level_df: Floats
+    """(genes,): its degrees of freedom, the prior's included."""
+    unreplicated: Bools
+    """(genes,): whether `level` had to come from other conditions, or from the series itself."""
+    point_prior_df: float
+    """How many degrees of freedom `level * shape` counts for at a point."""
+
+    def take(self, genes: Ints) -> "Noise":
+        """Some of the genes."""
+        return self._replace(**{name: getattr(self, name)[genes] for name in self._fields[:-1]})
+
+
+class _Series(NamedTuple):
+    """One condition's variances, with 0 where there is none, and the totals of `summarise`."""
+
+    var: Floats
+    df: Floats
+    centre: Floats
+    signal: Floats
+    pooled: Floats
+    pooled_df: Floats
+
+
+class _Within(NamedTuple):
+    """The totals of `regress_within`."""
+
+    count_used: Floats
+    mean_x: Floats
+    mean_y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
+    by_sampling: Floats
+
+
+def moderate(moments: Moments, df: Floats | None, points: slice, alike: list[Bools]) -> Noise:
+    """The level of a gene with neither replicates nor other genes to go by is left at 0.
+
+    `alike` has a mask for each set of points that are expected to be equally noisy. Given any,
+    what all genes show of a point's noise becomes part of the shape.
+    """
+    df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
+    var, totals = np.empty(df.shape), np.empty((4, len(df)))
+    _pooling.summarise(*moments, points.start, df, var, totals)
+    series = _Series(var, df, *totals)
+    measured = series.pooled > 0
+    constant = (series.signal < 0) & ~measured
+    prior = fit_prior(series.pooled[measured], series.pooled_df[measured], series.centre[measured])
+    lends = prior is not None and np.count_nonzero(measured) >= _MIN_GENES_TO_LEND
+    unreplicated = ~(measured | constant | lends)
+
+    log_shape, typical = _expectation(series, moments.mean, points, prior)
+    log_var = np.maximum(var, np.finfo(np.float64).tiny)
+    np.log(log_var, out=log_var)
+    within = _regress(series, log_var, log_shape)
+    trust = _trust_in_trend(within)
+    log_shape *= trust
+    shape = np.exp(log_shape, out=log_shape)
+    level, level_df = _gene_level(series, shape, typical, prior)
+    if alike and np.count_nonzero(measured) >= MIN_VALUES:
+        shape *= _point_effects(
+            var[measured] / (shape * level[:, None])[measured], df[measured], alike
+        )
+        level, level_df = _gene_level(series, shape, typical, prior)
+        within, trust = _regress(series, log_var, np.log(shape)), 1.0
+    level[constant | unreplicated] = 0
+
+    prior_df, scale = _point_prior(within, trust, level)
+    moderated = log_var
+    _pooling.squeeze_points(
+        moments.n, points.start, var, df, shape, level, prior_df, scale, moderated
+    )
+    return Noise(moderated, shape, df, level, level_df, unreplicated, prior_df)
+
+
+def _expectation(
+    series: _Series, mean: Floats, points: slice, prior: VariancePrior | None
+) -> tuple[Floats, Floats]:
+    """What the trend leads one to expect: the log of each point's shape, and each gene's level."""
+    shape, log_scale = np.empty_like(series.var), 0.0 if prior is None else prior.log_scale
+    if prior is not None and (trend := prior.trend) is not None:
+        at_centre, floor = trend(series.centre), np.exp(trend.knots[0])
+        _pooling.likely_means(
+            mean, points.start, series.centre, series.signal, trend.origin, floor, shape
+        )
+        trend.at_positions(np.log(shape, out=shape))
+        shape -= at_centre[:, None]
+        return shape, np.exp(at_centre + log_scale)
+    shape[:] = 0
+    varies = series.var > 0
+    # Too few genes for a common trend, but a long series shows one of its own.
+    for gene in np.flatnonzero(np.count_nonzero(varies, axis=1) >= MIN_VALUES):
+        used, own = varies[gene], mean[gene, points]
+        bias, _, kind = log_moments(series.df[gene, used])
+        if own_trend := fit_trend(own[used], np.log(series.var[gene, used]) - bias[kind]):
+            heights = own_trend(np.where(np.isnan(own), series.centre[gene], own))
+            shape[gene] = heights - heights[used].mean()
+    return shape, np.full(len(shape), np.exp(log_scale))
+
+
+def _regress(series: _Series, log_var: Floats, log_shape: Floats) -> _Within:
+    totals = np.empty((len(_Within._fields), len(log_var)))
+    _pooling.regress_within(
+        series.var, series.df, series.pooled, log_var, log_shape, *log_moments(series.df), totals
+    )
+    return _Within(*totals)
+
+
+def _trust_in_trend(within: _Within) -> float:
+    """How far variances within genes follow the trend that was seen between them, from 0 to 1.
+
+    For counts they do. For centred values or log ratios, whose means say little, they do not.
+    """
+    slope = (within.xy.sum() + _FAITH_IN_TREND) / (within.xx.sum() + _FAITH_IN_TREND)
+    return float(np.clip(slope, 0, 1))
+
+
+def _gene_level(
+    series: _Series, shape: Floats, typical: Floats, prior: VariancePrior | None
+) -> tuple[Floats, Floats]:
+    df, pooled = series.pooled_df, np.empty(len(shape))
+    _pooling.pool_relative(series.var, series.df, shape, pooled)
+    pooled /= np.where(df > 0, df, 1)
+    if prior is None:
+        return pooled, df.copy()
+    # As in limma: the prior cannot know more than all the genes together do.
+    level_df = np.minimum(df + prior.df, df[series.pooled > 0].sum())
+    return squeeze(pooled, df, typical, prior.df), level_df
+
+
+def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
+    """How much noisier than expected each point is, over all genes."""
+    total_df = df.sum(axis=0)
+    known = total_df > 0
+    raw = (ratio * df).sum(axis=0)[known] / total_df[known]
+    raw /= np.average(raw, weights=total_df[known])
+    sampling_var = 2 / total_df[known]
+    true_var = max(float(np.mean((raw - 1) ** 2 - sampling_var)), 0.0)
+    shrunk = 1 + (raw - 1) * true_var / (true_var + sampling_var)
+    effects = np.ones(total_df.size)
+    effects[known] = shrunk
+    for points in alike:
+        if (points & known).any():
+            usual = np.median(effects[points & known])
+            own = np.where(known, effects, usual)[points]
+            # A few replicates can agree by luck in every gene at once: a quiet point counts half.
+            effects[points] = np.maximum(own, np.sqrt(own * usual))
+    return effects
+
+
+def _point_prior(within: _Within, trust: float, level: Floats) -> tuple[float, float]:
+    """Prior degrees of freedom of a point's variance, and its scale relative to the expected one.
+
+    The spread is taken within genes, where any error in a gene's level cancels.
+    """
+    used = within.count_used > 0
+    count, mean_x, mean_y, xx, xy, yy, by_sampling = (row[used] for row in within)
+    mean, squares = mean_y - trust * mean_x, yy - 2 * trust * xy + trust**2 * xx
+    if (within_df := (count - 1).sum()) == 0:
+        return MAX_DF, 1.0
+    # A gene's say is capped, so that one with wild variances does not set the prior for all.
+    squares = np.minimum(squares, 25 * count + 5 * by_sampling)
+    prior_df = df_for_log_variance(float((squares - by_sampling).sum() / within_df))
+    typical = np.average(np.clip(mean - np.log(level[used]), -5, 5), weights=count)
+    return prior_df, min(float(np.exp(typical + log_bias(prior_df))), 1.0)

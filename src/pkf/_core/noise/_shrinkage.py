@@ -1,0 +1,90 @@
+"""Empirical Bayes for variances, after Smyth (2004), Stat Appl Genet Mol Biol 3: article 3."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pkf._core.compiled import Floats, Ints
+from pkf._core.noise._trend import Trend, clip_outliers, fit_trend
+
+# Stands in for infinite prior degrees of freedom, so that no formula needs a special case.
+MAX_DF = 1e9
+
+
+class VariancePrior(NamedTuple):
+    """A scaled inverse chi-squared distribution of true variances."""
+
+    df: float
+    log_scale: float
+    trend: Trend | None
+
+    def scale(self, mean: Floats) -> Floats:
+        """The variance that a mean leads one to expect."""
+        if self.trend is None:
+            return np.full(mean.shape, np.exp(self.log_scale))
+        return np.exp(self.trend(mean) + self.log_scale)
+
+
+def log_moments(df: Floats) -> tuple[Floats, Floats, Ints]:
+    """Tables of the mean and variance of log(chi-squared / df), and each df's place in them.
+
+    The entries for a df of 0 are finite, and meaningless.
+    """
+    most = int(df.max(initial=0))
+    kind: np.ndarray = df if df.dtype.kind == "i" else df.astype(np.int32)
+    if most <= df.size and (kind is df or np.array_equal(kind, df)):
+        distinct = np.arange(most + 1.0)
+    else:
+        distinct, places = np.unique(df, return_inverse=True)
+        kind = places.reshape(df.shape).astype(np.int32)
+    half = np.where(distinct > 0, distinct, 1) / 2
+    return special.digamma(half) - np.log(half), special.zeta(2, half), kind
+
+
+def df_for_log_variance(log_variance: float) -> float:
+    """The degrees of freedom at which log(chi-squared) has this variance."""
+    if log_variance <= 2 / MAX_DF:
+        return MAX_DF
+    half = 0.5 + 1 / log_variance
+    for _ in range(100):
+        trigamma = special.zeta(2, half)
+        step = trigamma * (trigamma / log_variance - 1) / (2 * special.zeta(3, half))
+        half += step
+        if abs(step) < 1e-12 * half:
+            break
+    return float(2 * half)
+
+
+def log_bias(df: float) -> float:
+    """The mean of log(chi-squared / df)."""
+    return float(special.digamma(df / 2) - np.log(df / 2))
+
+
+def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> VariancePrior | None:
+    """Match the moments of the log of positive sample variances; None if there are under two.
+
+    With `mean`, and enough values, the scale follows a trend.
+    """
+    if var.size < 2:
+        return None
+    biases, sampling_vars, kind = log_moments(df)
+    bias, sampling_var = biases.take(kind), sampling_vars.take(kind)
+    log_var = np.log(var) - bias
+    trend = None if mean is None else fit_trend(mean, log_var)
+    fitted = 1
+    if trend is not None and mean is not None:
+        log_var, fitted = log_var - trend(mean), trend.knots.size - 1
+    residuals = clip_outliers(log_var)
+    prior_df = df_for_log_variance(residuals.var(ddof=fitted) - sampling_var.mean())
+    if prior_df == MAX_DF:
+        # All share one variance, whose best estimate is the pooled one.
+        log_scale = np.log(np.average(np.exp(residuals + bias), weights=df))
+    else:
+        log_scale = residuals.mean() + log_bias(prior_df)
+    return VariancePrior(prior_df, float(log_scale), trend)
+
+
+def squeeze(var: Floats, df: Floats, scale: Floats, prior_df: float) -> Floats:
+    """The posterior variance; `var` must be finite even where `df` is 0."""
+    return (df * var + prior_df * scale) / (df + prior_df)

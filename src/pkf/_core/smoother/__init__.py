@@ -1,0 +1,15 @@
+"""The posterior over a whole path: an average of Gaussian processes, weighted by evidence."""
+
+from pkf._core.smoother._evaluate import NORMAL_95, evaluate, noisy_rows, widening_for
+from pkf._core.smoother._mixture import Observed, Prior, Weighed, learn_prior
+
+__all__ = [
+    "NORMAL_95",
+    "Observed",
+    "Prior",
+    "Weighed",
+    "evaluate",
+    "learn_prior",
+    "noisy_rows",
+    "widening_for",
+]

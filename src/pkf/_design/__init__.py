@@ -1,0 +1,45 @@
+"""From obs to points: labels, times, conditions, and what is a replicate of what."""
+
+from pkf._design._annotations import (
+    Genes,
+    Selection,
+    check_anndata,
+    column,
+    distinct_strings,
+    find_label,
+    gene_mask,
+    in_memory,
+    read_labels,
+    select_genes,
+)
+from pkf._design._conditions import MAX_TIMES, ONLY_CONDITION
+from pkf._design._groups import as_key_list, combine, drop_unlabelled, large_enough
+from pkf._design._points import Design, Keys, build_design, courses_of
+from pkf._design._times import UnreadableTimesError, parse_label, parse_times, unit_of
+
+__all__ = [
+    "MAX_TIMES",
+    "ONLY_CONDITION",
+    "Design",
+    "Genes",
+    "Keys",
+    "Selection",
+    "UnreadableTimesError",
+    "as_key_list",
+    "build_design",
+    "check_anndata",
+    "column",
+    "combine",
+    "courses_of",
+    "distinct_strings",
+    "drop_unlabelled",
+    "find_label",
+    "gene_mask",
+    "in_memory",
+    "large_enough",
+    "parse_label",
+    "parse_times",
+    "read_labels",
+    "select_genes",
+    "unit_of",
+]

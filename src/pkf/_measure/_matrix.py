@@ -1,0 +1,58 @@
+"""Reduce any container of an (observations, genes) matrix to moments, in one pass."""
+
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from pkf._core.compiled import Ints
+from pkf._core.moments import is_compilable, reduce_block
+from pkf._measure._depth import depth_ratio
+from pkf._measure._pass import Reduced, stream
+from pkf._messages import Message, Option, suggestion
+
+__all__ = ["Reduced", "choose_matrix", "is_dask", "is_in_memory", "reduce_matrix"]
+
+
+def choose_matrix(adata: AnnData, layer: str | None) -> Any:
+    """X or a layer, checked to hold real numbers."""
+    layers = [name for name in adata.layers if name is not None]
+    if layer is not None and layer not in layers:
+        raise KeyError(
+            Message(Option("layer", layer), f" is not in adata.layers. {suggestion(layer, layers)}")
+        )
+    matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None:
+        raise ValueError(f"adata.X is None, so pass a layer. {suggestion('layer', layers)}")
+    if 0 in adata.shape:
+        raise ValueError(f"adata is empty: {adata.n_obs} observations and {adata.n_vars} genes.")
+    if matrix.dtype.kind not in "iufb":
+        raise TypeError(
+            f"The values are of type {matrix.dtype}, not real numbers. Convert them, for example "
+            "with adata.X = adata.X.astype(float)."
+        )
+    if isinstance(matrix, np.ma.MaskedArray):
+        return np.ma.filled(matrix.astype(np.float64), np.nan)
+    return matrix
+
+
+def is_dask(matrix: Any) -> bool:
+    """Whether this is a dask array, without importing dask."""
+    return hasattr(matrix, "__dask_graph__")
+
+
+def is_in_memory(matrix: Any) -> bool:
+    """Whether this is a NumPy or SciPy matrix."""
+    return isinstance(matrix, np.ndarray) or sparse.issparse(matrix)
+
+
+def reduce_matrix(matrix: Any, groups: Ints, n_groups: int, n_jobs: int | None = None) -> Reduced:
+    """The moments of each group of rows. Rows of group -1 are left out."""
+    if is_dask(matrix):
+        from pkf._measure._dask import reduce_dask
+
+        return reduce_dask(matrix, groups, n_groups, n_jobs)
+    if is_in_memory(matrix) and is_compilable(matrix.dtype):
+        return Reduced(reduce_block(matrix, groups, n_groups, n_jobs), depth_ratio(matrix, groups))
+    return stream(matrix, groups, n_groups, n_jobs)

@@ -1,0 +1,140 @@
+"""How pkf talks to its user: log lines, warnings, progress bars and common errors."""
+
+import difflib
+import logging
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_PACKAGE = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument that a message names, with the value that it has or should have."""
+
+    name: str
+    value: Any = ...
+
+    def __str__(self) -> str:
+        return self.name if self.value is ... else f"{self.name}={self.value!r}"
+
+
+@dataclass(frozen=True)
+class Step:
+    """Something to do that Python and the command line each have their own words for."""
+
+    python: str
+    command: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+class Message(str):
+    """Text that keeps its options as data, so that the command can show them as flags."""
+
+    parts: tuple[str | Option | Step, ...]
+
+    def __new__(cls, *parts: str | Option | Step) -> "Message":
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(inner for part in parts for inner in getattr(part, "parts", [part]))
+        return message
+
+
+def sentences(*texts: str) -> Message:
+    """Join texts by spaces, keeping the options of those that are messages."""
+    return Message(*[part for text in texts if text for part in (" ", text)][1:])
+
+
+class _FallbackHandler(logging.Handler):
+    """Writes to stderr, unless the application has set up logging of its own."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not logging.getLogger().handlers and len(logger.handlers) == 1 and sys.stderr:
+            sys.stderr.write(f"pkf: {record.getMessage()}\n")
+
+
+logger = logging.getLogger("pkf")
+logger.addHandler(_FallbackHandler())
+if logger.level == logging.NOTSET:
+    logger.setLevel(logging.INFO)
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning that points at the first caller outside pkf."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def progress_bar(total: int, description: str, unit: str = "it") -> Any:
+    """A tqdm bar that appears after a second, and only on a terminal or in a notebook."""
+    from tqdm import tqdm
+
+    in_notebook = "ipykernel" in sys.modules
+    disable = False if in_notebook else None
+    return tqdm(total=total, desc=description, unit=unit, delay=1, leave=False, disable=disable)
+
+
+def listing(items: Iterable[object], limit: int = 6) -> str:
+    """Quote the first few items for a message, and count the rest."""
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + rest
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence with the known names nearest to `name`, or else with the first few."""
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    wanted = str(name).casefold()
+    near = difflib.get_close_matches(wanted, folded, n=3)
+    near += [item for item in folded if wanted in item and item not in near][:3]
+    if near:
+        return f"Did you mean {listing(folded[item] for item in near)}?"
+    return f"Available: {listing(names, 12)}." if names else "There are none."
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless `value` is one of the strings in `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            Message(Option(name), f" must be one of {listing(choices, 20)}, not {value!r}.")
+        )
+
+
+def check_count(name: str, value: object, low: int = 1, high: int | None = None) -> None:
+    """Raise unless `value` is a whole number from `low` to `high`."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return
+    bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise ValueError(Message(Option(name), f" must be a whole number {bounds}, not {value!r}."))
+
+
+def check_fdr(fdr: float) -> None:
+    """Raise unless this is a rate."""
+    if not (isinstance(fdr, numbers.Real) and 0 <= fdr <= 1):
+        raise ValueError(
+            Message(Option("fdr"), f" must be between 0 and 1, such as 0.05, not {fdr!r}.")
+        )
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which comes with the extra pkf[{extra}]. "
+            f'In a clone of pkf, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,20 @@
+"""The stored format: the only folder that knows where results live in an AnnData."""
+
+from pkf._store._copies import detach, make_writable
+from pkf._store._fields import REASONS, STATUSES
+from pkf._store._layers import make_layers, wants_layers
+from pkf._store._result import Result
+from pkf._store._writing import check_key, write_filter, write_tool
+
+__all__ = [
+    "REASONS",
+    "STATUSES",
+    "Result",
+    "check_key",
+    "detach",
+    "make_layers",
+    "make_writable",
+    "wants_layers",
+    "write_filter",
+    "write_tool",
+]

@@ -1,0 +1,160 @@
+"""Read a stored result."""
+
+import weakref
+import zlib
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._core.compiled import Floats
+from pkf._core.filter import profiles
+from pkf._core.moments import Course, Moments, Strata
+from pkf._design import Keys, check_anndata, column, courses_of, in_memory
+from pkf._messages import Message, Step, listing
+from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result
+
+_Value = TypeVar("_Value")
+# By the id of an AnnData, which cannot be hashed.
+_REMEMBERED: dict[int, dict[tuple[str, str], tuple[tuple[int, ...], Any]]] = {}
+
+
+class Result:
+    """Read access to one stored filter result, and to what was derived from it."""
+
+    def __init__(self, adata: AnnData, key: str) -> None:
+        check_anndata(adata)
+        if not is_result(adata.uns.get(key)):
+            others = [name for name, entry in adata.uns.items() if is_result(entry)]
+            cure: Any = (
+                Message("Pass ", Step("key=", "--key"), f" one of {listing(others)}")
+                if others
+                else Step("Run pkf.tl.filter first", "Make one with pkf run")
+            )
+            raise KeyError(Message(f"adata.uns has no pkf result called {key!r}. ", cure, "."))
+        self.adata, self.key, self._entry = adata, key, adata.uns[key]
+        if (stored := int(np.asarray(self._entry["format"]))) > FORMAT:
+            raise ValueError(
+                f"This result has format {stored}, and this pkf reads up to {FORMAT}. Upgrade pkf."
+            )
+
+    @cached_property
+    def params(self) -> dict[str, Any]:
+        """The arguments of the filter."""
+        return _loaded(self._entry["params"])
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """condition, time and n, by condition and then time."""
+        return in_memory(self._entry["points"]).reset_index(drop=True)
+
+    @cached_property
+    def courses(self) -> list[Course]:
+        """Each condition's points."""
+        return courses_of(self.points)
+
+    @cached_property
+    def point_conditions(self) -> np.ndarray:
+        """Each point's condition."""
+        return np.asarray(self.points["condition"])
+
+    @cached_property
+    def conditions(self) -> pd.Index:
+        """The conditions, in order."""
+        starts = [course.points.start for course in self.courses]
+        return pd.Index(self.point_conditions[starts], name="condition")
+
+    @property
+    def source(self) -> np.ndarray:
+        """For each point, a number that it shares with points made of the same observations."""
+        return np.asarray(self._entry["source"])
+
+    @property
+    def time_unit(self) -> str:
+        """Such as "h", or "" where the labels named none."""
+        return str(self._entry["time_unit"])
+
+    @property
+    def keys(self) -> Keys:
+        """The arguments that described the experiment."""
+        given: dict[str, Any] = {name: self.params.get(name) for name in Keys._fields}
+        if isinstance(given["condition_key"], np.ndarray):
+            given["condition_key"] = given["condition_key"].tolist()
+        return Keys(**given)
+
+    @property
+    def strata(self) -> Strata | None:
+        """The layout of batches, if there were any."""
+        return Strata(**_loaded(self._entry["strata"])) if "strata" in self._entry else None
+
+    @property
+    def moments(self) -> Moments:
+        """The replicates' own statistics."""
+        return Moments(self.array("n"), self.array("data_mean"), self.array("sample_var"))
+
+    @property
+    def df(self) -> Floats | None:
+        """The degrees of freedom of `moments.var`, where batches make them less than n - 1."""
+        return None if self.strata is None else self.array("batch_df")
+
+    def remembered(self, name: str, compute: Callable[[], _Value]) -> _Value:
+        """Work something out from the filter's measurements, once for as long as they stand."""
+        if id(self.adata) not in _REMEMBERED:
+            weakref.finalize(self.adata, _REMEMBERED.pop, id(self.adata), None)
+        values = _REMEMBERED.setdefault(id(self.adata), {})
+        if values.get((self.key, name), [None])[0] != self._checksum:
+            values[self.key, name] = self._checksum, compute()
+        return values[self.key, name][1]
+
+    @cached_property
+    def _checksum(self) -> tuple[int, ...]:
+        stored = (field for field in MEASURED if f"{self.key}_{field}" in self.adata.varm)
+        arrays = [*map(self.array, stored), self.points["time"].to_numpy(copy=True), self.source]
+        return *(zlib.crc32(array.data) for array in arrays), *(
+            course.times.size for course in self.courses
+        )
+
+    def profiles(self, by: str) -> Floats:
+        """Each gene's "mean" or "Q" on a common scale."""
+        return profiles(
+            by, self.array("mean"), self.array("Q"), self.array("data_var"), self.courses
+        )
+
+    def array(self, field: str) -> np.ndarray:
+        """A (genes, ...) array of any tool."""
+        name = f"{self.key}_{field}"
+        if name not in self.adata.varm:
+            tool = next(tool for tool, fields in ARRAYS.items() if field in fields)
+            raise KeyError(f"adata.varm has no {name!r}. Run pkf.tl.{tool} first.")
+        return np.ascontiguousarray(self.adata.varm[name])
+
+    def column(self, field: str) -> pd.Series:
+        """A column of var that a tool wrote."""
+        name = f"{self.key}_{field}"
+        if name not in self.adata.var.columns:
+            tool = next(tool for tool, fields in COLUMNS.items() if field in fields)
+            raise KeyError(f"adata.var has no {name!r}. Run pkf.tl.{tool} first.")
+        return column(self.adata, "var", name, field)
+
+    def has(self, tool: str) -> bool:
+        """Whether a tool has been run on this result."""
+        return tool in self._entry
+
+    def settings(self, tool: str) -> dict[str, Any]:
+        """What a tool recorded."""
+        if not self.has(tool):
+            raise KeyError(f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool} first.")
+        return _loaded(self._entry[tool])
+
+
+def _loaded(entry: Any) -> Any:
+    """Plain values, whether the entry is fresh, read from a file or lazy."""
+    if isinstance(entry, Mapping):
+        return {name: _loaded(value) for name, value in entry.items()}
+    if hasattr(entry, "__array__"):
+        array = np.asarray(entry)
+        return array.item() if array.ndim == 0 else array
+    return entry

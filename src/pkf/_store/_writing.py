@@ -1,0 +1,102 @@
+"""Put results into an AnnData."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._design import Design
+from pkf._messages import Message, Option
+from pkf._store._copies import detach, make_writable
+from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, slots
+
+
+def check_key(adata: AnnData, key: object) -> None:
+    """Raise unless a filter result can be stored under `key` without harming anything else."""
+    if not isinstance(key, str) or not key.strip(". ") or "/" in key or "\\" in key:
+        raise ValueError(
+            Message(Option("key_added"), f" must be a name with no slash in it, not {key!r}.")
+        )
+    if key in adata.uns and not is_result(adata.uns[key]):
+        raise ValueError(
+            Message(
+                f"adata.uns[{key!r}] holds something else. Choose another ",
+                Option("key_added"),
+                ".",
+            )
+        )
+    for other, entry in adata.uns.items():
+        if other != key and is_result(entry) and set(slots(key)) & set(slots(other)):
+            raise ValueError(
+                Message(
+                    Option("key_added", key),
+                    f" would share names with the result {other!r}, such as "
+                    f"varm['{max(key, other, key=len)}_mean']. "
+                    "Choose another ",
+                    Option("key_added"),
+                    ".",
+                )
+            )
+
+
+def write_filter(
+    adata: AnnData,
+    key: str,
+    design: Design,
+    params: dict[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    status: np.ndarray,
+    layers: Mapping[str, Any],
+) -> None:
+    """Store a filter result, in place of any earlier one and all that was derived from it."""
+    make_writable(adata)
+    for attribute, name in slots(key):
+        if name in getattr(adata, attribute):
+            del getattr(adata, attribute)[name]
+    entry = {
+        "format": FORMAT,
+        "params": params,
+        "points": design.points,
+        "source": design.point_source,
+        "time_unit": design.time_unit,
+    }
+    if design.batches is not None:
+        entry["strata"] = design.strata._asdict()
+        entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
+    adata.uns[key] = entry
+    _write_fields(
+        adata, key, "filter", {**arrays, "status": pd.Categorical.from_codes(status, STATUSES)}
+    )
+    for field, layer in layers.items():
+        adata.layers[f"{key}_{field}"] = layer
+
+
+def write_tool(
+    adata: AnnData,
+    key: str,
+    tool: str,
+    settings: dict[str, Any],
+    fields: Mapping[str, Any],
+    copy: bool,
+) -> AnnData | None:
+    """Store what a tool derived from the filter result `key`; with `copy`, in a returned copy."""
+    adata = detach(adata) if copy else adata
+    make_writable(adata)
+    for field in ARRAYS.get(tool, ()):
+        adata.varm.pop(f"{key}_{field}", None)
+    _write_fields(adata, key, tool, fields)
+    # A new dictionary, because AnnData objects can share the old one.
+    adata.uns[key] = {**adata.uns[key], tool: settings}
+    return adata if copy else None
+
+
+def _write_fields(adata: AnnData, key: str, tool: str, fields: Mapping[str, Any]) -> None:
+    for field, values in fields.items():
+        if field in COLUMNS.get(tool, ()):
+            adata.var[f"{key}_{field}"] = values
+        elif field in ARRAYS[tool]:
+            adata.varm[f"{key}_{field}"] = values
+        else:
+            raise KeyError(f"{field!r} is not a stored field of {tool}.")

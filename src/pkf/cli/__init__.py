@@ -1,0 +1,158 @@
+"""The command `pkf`. Its options and help are here, and its work is loaded only when needed."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pkf import __version__
+from pkf.cli._console import reporting
+from pkf.cli._names import PLOTS
+
+__all__ = ["main"]
+
+_EXISTING = click.Path(exists=True, path_type=Path)
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+_force = click.option("--force", is_flag=True, help="Replace outputs that exist.")
+_gene_symbols = click.option(
+    "--gene-symbols", metavar="COLUMN", help="Annotation that names the genes."
+)
+
+
+def _choice(name: str, choices: list[str], text: str) -> Any:
+    return click.option(
+        name, type=click.Choice(choices), default=choices[0], show_default=True, help=text
+    )
+
+
+class _WithLists(click.Command):
+    """Lets --genes and --conditions take several values, which click by itself does not."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        repeated: list[str] = []
+        option = None
+        for word in args:
+            if word.startswith("-") or word.rstrip("/").endswith((".h5ad", ".zarr")):
+                option = word if word in ("--genes", "--conditions") else None
+            elif option and repeated[-1] != option:
+                repeated.append(option)
+            repeated.append(word)
+        return super().parse_args(ctx, repeated)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="pkf")
+def main() -> None:
+    """Find when genes change their regulation, with the Pathspace Kalman Filter.
+
+    \b
+    Examples:
+      pkf demo
+      pkf run counts.tsv --samples sheet.csv --normalize -o result.h5ad --plots figures
+      pkf plot result.h5ad --genes Arntl Dbp -o clock.pdf
+    """  # noqa: D301
+
+
+@main.command()
+@click.argument("source", metavar="INPUT", type=_EXISTING)
+@click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
+@click.option("--tables", type=_FOLDER, help="Also write tidy TSVs into this folder.")
+@click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
+@_choice("--plot-format", ["png", "pdf", "svg"], "The figures' format.")
+@_force
+@click.option("--samples", type=_EXISTING, help="A table's sample sheet.")
+@click.option("--pattern", metavar="REGEX", help="Named groups that read a table's sample names.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
+@click.option("--encoding", metavar="NAME", help="A table's encoding, if not Unicode or cp1252.")
+@click.option("--worksheet", metavar="NAME", help="The worksheet of an xlsx table.")
+@click.option("--time-key", metavar="K", default="time", show_default=True, help="Times.")
+@click.option(
+    "--condition-key",
+    metavar="K",
+    multiple=True,
+    help="Conditions; repeat it to combine columns.  [default: condition, if there is one]",
+)
+@click.option("--sample-key", metavar="K", help="Biological samples, to average cells within.")
+@click.option("--min-cells", type=int, help="Leave out samples with fewer cells.")
+@click.option("--batch-key", metavar="K", help="Batches or donors, each with its own offset.")
+@click.option("--baseline", metavar="LABEL", help="A condition that starts all the others.")
+@click.option("--layer", metavar="NAME", help="Use this layer, not X.")
+@click.option("--mask-var", metavar="COLUMN", help="Boolean annotation of the genes to filter.")
+@click.option("--normalize", is_flag=True, help="Bulk counts: median of ratios, then log2(x + 1).")
+@_choice("--model", ["constant_regulation", "birth_death"], "The internal model.")
+@_choice("--variance", ["moderated", "sample"], "The variance of the data.")
+@_choice("--q-init", ["residual", "variance"], "Where Q starts.")
+@_choice("--loss", ["squared", "expected"], "What Q moves towards.")
+@_choice(
+    "--architecture", ["single_stage", "two_stage"], "The paper's main filter, or its variant."
+)
+@click.option("--n-iter", default=10, show_default=True, help="Iterations, up to 100,000.")
+@click.option("--tol", type=float, help="Stop a series once it moves less than this.")
+@click.option("--reference", metavar="LABEL", help="The condition to compare the others with.")
+@click.option("--reach", default=1, show_default=True, help="Half-width of change-point windows.")
+@click.option("--smooth", is_flag=True, help="Also estimate paths with 95% intervals.")
+@click.option("--fdr", default=0.05, show_default=True, help="The false discovery rate.")
+@_gene_symbols
+@click.option(
+    "--key-added", metavar="NAME", default="pkf", show_default=True, help="Result's name."
+)
+@_choice("--to-layers", ["auto", "true", "false"], "Whether results also go to layers.")
+@click.option("--n-jobs", type=int, help="Threads.  [default: one per core]")
+def run(**options: Any) -> None:
+    """Filter and test a time course.
+
+    INPUT is an h5ad, a zarr store or a table (CSV, TSV, text, gzip, xlsx; up to 512 MB unpacked).
+    A condition needs 3 to 100,000 times. OUTPUT may be INPUT.
+
+    \b
+    Examples:
+      pkf run counts.csv --normalize -o result.h5ad --tables tables --plots figures
+      pkf run counts.tsv --samples sheet.xlsx --condition-key genotype --normalize -o result.h5ad
+      pkf run cells.h5ad --time-key day --condition-key cell_type --sample-key mouse -o result.h5ad
+      pkf run growth.csv --model birth_death -o result.h5ad
+    """  # noqa: D301
+    with reporting():
+        from pkf.cli._run import run_command
+
+        run_command(**options)
+
+
+@main.command(cls=_WithLists)
+@click.argument("source", metavar="RESULT", type=_EXISTING)
+@click.option("-o", "--output", required=True, type=_FILE, help="A .png, .pdf or .svg to write.")
+@click.option(
+    "--genes",
+    metavar="NAME...",
+    multiple=True,
+    help="Genes, parted by spaces or commas.  [default: the top ones]",
+)
+@_choice("--kind", list(PLOTS), "Which plot.")
+@click.option("--conditions", metavar="LABEL...", multiple=True, help="Draw only these.")
+@_gene_symbols
+@click.option("--key", metavar="NAME", default="pkf", show_default=True, help="Result's name.")
+@_force
+def plot(**options: Any) -> None:
+    """Draw a figure from a stored result.
+
+    \b
+    Examples:
+      pkf plot result.h5ad --genes Arntl Dbp -o clock.pdf
+      pkf plot result.h5ad --kind q_percentile -o summary.png
+    """  # noqa: D301
+    with reporting():
+        from pkf.cli._plot import plot_command
+
+        plot_command(**options)
+
+
+@main.command()
+@click.option("-o", "--output", type=_FOLDER, help="Where to write.  [default: a new pkf-demo]")
+@_force
+def demo(output: Path | None, force: bool) -> None:
+    """Analyse a simulated experiment, and write its result, tables and figures."""
+    with reporting():
+        from pkf.cli._demo import demo_command
+
+        demo_command(output, force)

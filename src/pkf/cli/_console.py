@@ -1,0 +1,78 @@
+"""Turn the library's log lines, warnings and errors into a command's messages."""
+
+import logging
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+from pkf._messages import Option, Step, logger
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print text that may hold users' labels, without their control characters."""
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    stream = sys.stderr if err else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    except BrokenPipeError:
+        # Nobody is reading any more, which is no reason to lose the results.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _with_flags(message: object) -> str:
+    return "".join(map(_spell, getattr(message, "parts", [message])))
+
+
+def _spell(part: object) -> str:
+    if isinstance(part, Step):
+        return part.command
+    if not isinstance(part, Option):
+        return str(part)
+    flag = "--" + part.name.replace("_", "-")
+    if part.value is ...:
+        return flag
+    if isinstance(part.value, str):
+        return f"{flag} '" + part.value.replace("'", "'\\''") + "'"
+    return f"{flag} {str(part.value).lower()}"
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        serious = record.levelno >= logging.WARNING
+        say(("Warning: " if serious else "") + _with_flags(record.msg), err=serious)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Print each warning once, and end a user's mistake with one message and no traceback."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if category is UserWarning and str(message) not in shown:
+            shown.add(str(message))
+            logger.warning(message.args[0] if isinstance(message, Warning) else message)
+
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+        warnings.showwarning = show
+        logger.addHandler(printer := _Printer())
+        stack.callback(logger.removeHandler, printer)
+        if threading.current_thread() is threading.main_thread():
+            # Leaving by an exception lets half-written files be removed.
+            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, previous)
+        try:
+            yield
+        except (ValueError, KeyError, TypeError, OSError, ImportError, MemoryError) as error:
+            text = error.args[0] if len(error.args) == 1 else error
+            say(f"Error: {_with_flags(text) or 'out of memory.'}", err=True)
+            sys.exit(1)

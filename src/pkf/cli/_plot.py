@@ -1,0 +1,45 @@
+"""`pkf plot`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from pkf._design import select_genes
+from pkf.cli._console import say
+from pkf.cli._containers import is_container, open_container
+from pkf.cli._outputs import check_targets, write_all
+from pkf.cli._results import Report
+
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+
+
+def plot_command(
+    *,
+    source: Path,
+    output: Path,
+    genes: tuple[str, ...],
+    kind: str,
+    conditions: tuple[str, ...],
+    gene_symbols: str | None,
+    key: str,
+    force: bool,
+) -> None:
+    """Draw one figure from a stored result."""
+    suffix = output.suffix.lower().lstrip(".")
+    if suffix not in _FORMATS:
+        raise ValueError(f"End the output's name in .png, .pdf or .svg: {str(output)!r}.")
+    if genes and kind not in ("trajectory", "heatmap"):
+        raise ValueError(f"--kind {kind} is about all genes, so leave --genes out.")
+    if not is_container(source):
+        raise ValueError(f"{str(source)!r} is not an h5ad or zarr store. Make one with pkf run.")
+    check_targets([output], force)
+    with ExitStack() as stack:
+        adata, _ = stack.enter_context(open_container(source))
+        known = set(select_genes(adata, None, gene_symbols).names)
+        # A comma parts names, unless it belongs to one.
+        names = [name for text in genes for name in ([text] if text in known else text.split(","))]
+        names = [name.strip() for name in names if name.strip()]
+        draw = Report(adata, key, gene_symbols).plotter(
+            kind, suffix, names, list(conditions) or None
+        )
+        write_all({output: draw}, stack.close)
+    say(f"Wrote {output}")

@@ -1,0 +1,149 @@
+"""`pkf run`."""
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import io, pp, tl
+from pkf._core.inference import MAX_REACH
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import select_genes
+from pkf._filtering import Options
+from pkf._measure import choose_matrix, is_in_memory
+from pkf._messages import Message, Option, check_count, check_fdr, listing, warn
+from pkf._store import Result
+from pkf.cli._containers import is_container, open_container
+from pkf.cli._destination import Destination
+from pkf.cli._results import Report
+from pkf.io import column_for, has_role
+
+_MOST_VALUES_TO_NORMALIZE = 250_000_000
+_TABLE_OPTIONS = ("samples", "pattern", "decimal", "encoding", "worksheet")
+
+
+def run_command(
+    *,
+    source: Path,
+    force: bool,
+    normalize: bool,
+    smooth: bool,
+    reference: str | None,
+    reach: int,
+    fdr: float,
+    gene_symbols: str | None,
+    **options: Any,
+) -> None:
+    """Read, analyse and write. `options` are those of the outputs, the reader and the filter."""
+    destination = Destination(*map(options.pop, ("output", "tables", "plots", "plot_format")))
+    reading = {name: value for name in _TABLE_OPTIONS if (value := options.pop(name)) is not None}
+    destination.check([source, reading.get("samples", source)], force)
+    Options(*(options[name] for name in Options._fields)).settings()
+    check_count("reach", reach, high=MAX_REACH)
+    check_fdr(fdr)
+
+    with ExitStack() as stack:
+        if not is_container(source):
+            adata, root = _read_table(source, reading, options), None
+        elif reading:
+            raise ValueError(
+                f"--{next(iter(reading))} is for tables, and INPUT is not one. Leave it out."
+            )
+        else:
+            adata, root = stack.enter_context(open_container(source))
+        select_genes(adata, None, gene_symbols)
+        if normalize:
+            options["layer"] = _normalize(adata, options["layer"], options["key_added"])
+        _note_other_layer(adata, options["layer"], options["key_added"])
+        options["condition_key"] = _condition_key(adata, options)
+        options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
+        tl.filter(adata, **options)
+        report = Report(adata, options["key_added"], gene_symbols, fdr)
+        analyse(report, reference, reach, smooth, options["n_jobs"])
+        destination.write(report, root, stack.close)
+
+
+def analyse(
+    report: Report, reference: str | None, reach: int, smooth: bool, n_jobs: int | None
+) -> None:
+    """Run the tests on a filtered object, and print the design and the findings."""
+    report.say_design()
+    shared: dict[str, Any] = {"key": report.key, "n_jobs": n_jobs}
+    if reference is not None or len(Result(report.adata, report.key).conditions) > 1:
+        tl.compare(report.adata, reference, **shared)
+    tl.rank_genes(report.adata, **shared)
+    tl.change_points(report.adata, reach=reach, **shared)
+    if smooth:
+        tl.smooth(report.adata, **shared)
+    report.say_findings()
+
+
+def _read_table(source: Path, reading: dict[str, Any], options: dict[str, Any]) -> AnnData:
+    """Read the table, and point the options at the columns of obs that its headings became."""
+    time_key, options["time_key"] = options["time_key"], "time"
+    adata = io.read_table(source, time_key=None if time_key == "time" else time_key, **reading)
+    options["condition_key"] = [column_for(key, adata.obs) for key in options["condition_key"]]
+    for name in ("sample_key", "batch_key"):
+        options[name] = options[name] and column_for(options[name], adata.obs)
+    return adata
+
+
+def _normalize(adata: AnnData, layer: str | None, key: str) -> str:
+    """Into a layer of its own, so that the counts survive when the output replaces the input."""
+    matrix = choose_matrix(adata, layer)
+    if adata.n_obs * adata.n_vars > _MOST_VALUES_TO_NORMALIZE:
+        raise ValueError(
+            f"--normalize is for bulk counts, up to {_MOST_VALUES_TO_NORMALIZE:,} values. "
+            "Normalise cells beforehand with scanpy, or sum them with pkf.pp.pseudobulk."
+        )
+    logged: dict[str, Any] = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
+    counts = AnnData(
+        matrix if is_in_memory(matrix) else matrix[:, :], obs=adata.obs[[]], uns=logged
+    )
+    pp.normalize(counts)
+    adata.layers[name := f"{key}_normalized"] = counts.X
+    adata.obs[f"{key}_size_factor"] = counts.obs["size_factor"].to_numpy()
+    return name
+
+
+def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:
+    with suppress(KeyError):
+        if layer is None and (earlier := Result(adata, key).params.get("layer")):
+            warn(
+                Message(
+                    f"The stored result used the layer {earlier!r}, and this run uses X. For the "
+                    "same values, pass ",
+                    Option("layer", earlier),
+                    ".",
+                )
+            )
+
+
+def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] | None:
+    given = list(options["condition_key"])
+    if given:
+        return given if len(given) > 1 else given[0]
+    if "condition" in adata.obs:
+        return "condition"
+    obs, time_key = adata.obs, options["time_key"]
+    used = (time_key, options["sample_key"], options["batch_key"])
+    likely = [
+        name
+        for name in (obs if time_key in obs else ())
+        if name not in used
+        and not has_role(name, "replicate")
+        and 1 < obs[name].nunique() <= min(20, adata.n_obs / MIN_POINTS)
+        and np.min(obs.groupby(name, observed=True)[time_key].nunique()) >= MIN_POINTS
+    ]
+    if likely:
+        warn(
+            Message(
+                "All observations at a time count as replicates of one condition. "
+                f"If {listing(likely)} should divide them, pass ",
+                Option("condition_key"),
+                ".",
+            )
+        )
+    return None

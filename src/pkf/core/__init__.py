@@ -1,1 +1,0 @@
-"""Private numerics: arrays in, arrays out, with no anndata, pandas or matplotlib."""

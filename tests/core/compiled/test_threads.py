@@ -1,0 +1,36 @@
+import threading
+
+import pytest
+
+from pkf._core.compiled import _threads
+
+
+@pytest.fixture(autouse=True)
+def _four_cores(monkeypatch):
+    monkeypatch.setattr(_threads.numba.config, "NUMBA_NUM_THREADS", 4)
+
+
+def test_blocks_run_side_by_side_and_come_back_in_order():
+    together = threading.Barrier(4, timeout=30)
+
+    def work(block):
+        together.wait()
+        return block
+
+    assert _threads.run_blocks(work, range(12), None) == list(range(12))
+
+
+def test_an_error_in_any_thread_reaches_the_caller():
+    together = threading.Barrier(2, timeout=30)
+
+    def work(_):
+        together.wait()
+        if threading.current_thread().name.startswith("pkf"):
+            raise ValueError("in a helper")
+
+    with pytest.raises(ValueError, match="in a helper"):
+        _threads.run_blocks(work, range(2), 2)
+
+
+def test_n_jobs():
+    assert [_threads.thread_count(n) for n in (None, -1, -2, -9, 2, 99)] == [4, 4, 3, 1, 2, 4]
