@@ -8,7 +8,15 @@ from sklearn.metrics import roc_auc_score
 
 import pkf
 from common import first_replicates, main, real_counts, show
-from experiments import CLOCK_GENES, make, population_truth
+from experiments import (
+    CLOCK_GENES,
+    DESIGNS,
+    calls_in_b,
+    drifting_subjects,
+    error_and_power,
+    make,
+    population_truth,
+)
 
 FDR = 0.05
 
@@ -236,5 +244,63 @@ def samples():
     show(["sample_key", "false discovery rate", "recall"], rows)
 
 
+def designs():
+    """Ten draws of 3,000 genes each."""
+    rows, tools = [], ("rank_genes", "change_points", "compare")
+    for design in DESIGNS:
+        outcomes = []
+        for seed in range(10):
+            adata, options = design(np.random.default_rng(seed), 3000)
+            pkf.tl.filter(adata, "time", "condition", to_layers=False, **options)
+            outcomes.append([error_and_power(adata, calls_in_b(adata, tool)) for tool in tools])
+        rows.append((design.__name__, *(f"{a:.1%}, {b:.0%}" for a, b in np.mean(outcomes, axis=0))))
+    print("False discovery rate at a nominal 5%, and power:\n")
+    show(["design", *tools], rows)
+
+    rows = []
+    for correlation, subject_sd in ((0, 0), (0, 0.6), (0.5, 0.5), (0.8, 0.5)):
+        adata, options = drifting_subjects(
+            np.random.default_rng(0), 3000, correlation, subject_sd=subject_sd
+        )
+        pkf.tl.smooth(adata := pkf.tl.filter(adata, "time", "condition", copy=True, **options))
+        band = pkf.get.smoothed(adata).query("condition == 'A'")
+        rows.append((correlation, subject_sd, np.mean((band["lower"] < 8) & (band["upper"] > 8))))
+    show(["correlation of visits", "s.d. of subjects", "band covers the group's mean"], rows)
+
+
+def no_replicates():
+    """Each replicate by itself, against the mean of the next two."""
+    rows = []
+    for name, condition in (("liver_clock", "WT"), ("liver_diet", "NC"), ("yeast_stress", "wt")):
+        adata = first_replicates(real_counts(name), 3)
+        adata, errors = adata[adata.obs["condition"] == condition], []
+        for replicate in adata.obs["replicate"].unique():
+            own = adata.obs["replicate"] == replicate
+            one, rest = (pkf.tl.filter(adata[part], "time", copy=True) for part in (own, ~own))
+            pkf.tl.smooth(one)
+            pkf.tl.rank_genes(rest)
+            top = np.argsort(rest.varm["pkf_rank_pval"][:, 0])[:300]
+            smooth, raw = (
+                (one.varm[f"pkf_{x}_mean"] - rest.varm["pkf_data_mean"]) ** 2
+                for x in ("smooth", "data")
+            )
+            errors.append([smooth[top].mean() / raw[top].mean(), smooth.mean() / raw.mean()])
+        rows.append((name, *np.mean(errors, axis=0)))
+    show(["data", "error over the raw values', top 300 genes", "all genes"], rows)
+
+
 if __name__ == "__main__":
-    main([score, population, rank_genes, null_pvalues, change_points, held_out, rates, samples])
+    main(
+        [
+            score,
+            population,
+            rank_genes,
+            null_pvalues,
+            change_points,
+            held_out,
+            rates,
+            samples,
+            designs,
+            no_replicates,
+        ]
+    )

@@ -121,6 +121,12 @@ def check_count(name: str, value: object, low: int = 1, high: int | None = None)
     raise ValueError(Message(Option(name), f" must be a whole number {bounds}, not {value!r}."))
 
 
+def check_flag(name: str, value: object) -> None:
+    """Raise unless `value` is True or False."""
+    if type(value).__name__ != "bool":
+        raise ValueError(Message(Option(name), f" must be True or False, not {value!r}."))
+
+
 def check_fdr(fdr: float) -> None:
     """Raise unless this is a rate."""
     if not (isinstance(fdr, numbers.Real) and 0 <= fdr <= 1):

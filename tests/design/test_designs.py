@@ -125,7 +125,7 @@ def cells(n_genes=10, per_sample=25, seed=0):
 
 
 def test_samples_are_the_replicates():
-    adata = cells()[7:].copy()
+    adata = cells()
     means = adata.to_df().groupby([adata.obs["time"], adata.obs["donor"]]).mean()
     expected = filtered(make(means.to_numpy(), means.index.get_level_values("time")))
     assert_same_result(filtered(adata, sample_key="donor"), expected)

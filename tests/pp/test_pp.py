@@ -40,8 +40,7 @@ def test_normalize_a_layer_of_a_view():
     ("values", "message"),
     [
         ([[1, -1], [1, 1]], "negative"),
-        ([[0, 0], [1, 1]], "no counts: 's0'"),
-        ([[0, 1], [1, 0]], "No gene"),
+        ([[0, 0], [0, 0]], "No sample has any counts"),
     ],
 )
 def test_normalize_refuses(values, message):
@@ -102,3 +101,16 @@ def test_unreachable_and_tied_cells_are_reported():
 def test_summing_logs_gets_a_warning():
     with pytest.warns(UserWarning, match="func='mean'"):
         pkf.pp.pseudobulk(pkf.pp.normalize(experiment(), copy=True), "replicate", "time")
+
+
+@pytest.mark.parametrize("gap", [0, np.nan])
+def test_normalize_needs_no_gene_in_every_sample(gap):
+    rng = np.random.default_rng(0)
+    depth = np.geomspace(0.4, 2.5, 30)
+    counts = rng.poisson(depth[:, None] * rng.lognormal(5, 1, 3000)).astype(float)
+    counts[rng.random(counts.shape) < 0.35] = gap
+    adata = make(np.vstack([counts, np.full(3000, gap)]), range(31))
+    with pytest.warns(UserWarning, match="now missing: 's30'"):
+        pkf.pp.normalize(adata)
+    np.testing.assert_allclose(adata.obs["size_factor"], [*depth, np.nan], rtol=0.06)
+    assert np.isnan(adata.X[30]).all()

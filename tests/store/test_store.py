@@ -15,6 +15,7 @@ OPTIONS = [
         "condition_key": ["condition"],
     },
     {"model": pkf.models.ConstantRegulation(rate_range=(0.1, np.inf)), "sample_key": "replicate"},
+    {"covariates": ["replicate"], "quality_weights": True, "missing": "low"},
 ]
 
 
@@ -35,7 +36,7 @@ def test_results_survive_a_file_and_a_subset(kind, options):
 
 def test_the_stored_format():
     adata = filtered()
-    assert adata.uns["pkf"]["format"] == 1
+    assert adata.uns["pkf"]["format"] == 2
     assert adata.uns["pkf"]["params"]["model"] == "constant_regulation"
     for field in ("mean", "var", "Q", "data_mean", "data_var"):
         assert adata.varm[f"pkf_{field}"].shape == (12, 12)
@@ -66,7 +67,7 @@ def test_copies_and_views_leave_the_original_alone(tool):
 
 def test_a_newer_format_asks_for_an_upgrade():
     adata = filtered()
-    adata.uns["pkf"]["format"] = 2
+    adata.uns["pkf"]["format"] = 99
     with pytest.raises(ValueError, match="Upgrade pkf"):
         pkf.get.scores(adata)
 
@@ -95,3 +96,12 @@ def test_the_noise_is_estimated_once_until_the_measurements_change(monkeypatch):
     adata.varm["pkf_sample_var"] *= 4
     pkf.tl.rank_genes(adata)
     np.testing.assert_allclose(adata.varm["pkf_rank_stat"], before / 4, rtol=1e-3)
+
+
+def test_tools_run_again_on_format_1():
+    adata = anndata.read_h5ad(STORED / "format_1.h5ad")
+    before = adata.varm["pkf_rank_pval"]
+    for tool in (pkf.tl.rank_genes, pkf.tl.compare, pkf.tl.smooth):
+        tool(adata)
+    np.testing.assert_allclose(adata.varm["pkf_rank_pval"], before, rtol=1e-6)
+    assert set(pkf.get.samples(adata)["sample"]) == set(adata.obs_names)

@@ -270,7 +270,7 @@ def test_the_clock_shows_in_real_liver():
     assert roc_auc_score(two.var_names.isin(CLOCK_GENES), pkf.get.scores(two)["WT"]) >= 0.92
 
 
-@pytest.mark.filterwarnings("ignore:.*(raw counts|no replicates|times in common)")
+@pytest.mark.filterwarnings("ignore:.*(raw counts|replicates|in common|stand out|detection)")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     "name", ["liver_diet", "yeast_stress", "liver_proteome", "bacterial_growth"]

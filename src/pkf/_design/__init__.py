@@ -13,12 +13,19 @@ from pkf._design._annotations import (
     select_genes,
 )
 from pkf._design._conditions import MAX_TIMES, ONLY_CONDITION
-from pkf._design._groups import as_key_list, combine, drop_unlabelled, large_enough
+from pkf._design._groups import (
+    MOST_BULK_REPLICATES,
+    as_key_list,
+    combine,
+    drop_unlabelled,
+    large_enough,
+)
 from pkf._design._points import Design, Keys, build_design, courses_of
 from pkf._design._times import UnreadableTimesError, parse_label, parse_times, unit_of
 
 __all__ = [
     "MAX_TIMES",
+    "MOST_BULK_REPLICATES",
     "ONLY_CONDITION",
     "Design",
     "Genes",

@@ -9,6 +9,8 @@ from pkf._core.compiled import Ints
 from pkf._messages import Message, Option, check_count
 
 _USUAL_MIN_CELLS = 10
+# More replicates than this at a typical point are taken for cells.
+MOST_BULK_REPLICATES = 20
 
 
 def combine(*columns: Ints) -> tuple[Ints, list[Ints]]:
@@ -53,8 +55,9 @@ def large_enough(sample: Ints, min_cells: int | None, warnings: list[str]) -> np
     """Which cells are in a sample of at least `min_cells`."""
     sizes = np.bincount(sample[sample >= 0])
     if min_cells is None:
-        # The cap keeps bulk data, where a "sample" is a few technical replicates, whole.
-        min_cells = int(np.clip(np.median(sizes) // 2, 1, _USUAL_MIN_CELLS))
+        # A "sample" of a few observations is bulk, with technical replicates.
+        usual = int(np.median(sizes))
+        min_cells = 1 if usual < _USUAL_MIN_CELLS else min(usual // 2, _USUAL_MIN_CELLS)
     check_count("min_cells", min_cells, low=0)
     small = sizes < min_cells
     if small.all():

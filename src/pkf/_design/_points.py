@@ -2,7 +2,7 @@
 
 A *source* is one observed (condition, time), and a *point* is one step of a condition's course.
 They are the same thing, except that a baseline's sources are points of several conditions.
-A *stratum* is the part of a source that lies in one batch.
+A *replicate* is a sample of cells, or else one observation.
 """
 
 from collections.abc import Sequence
@@ -16,10 +16,17 @@ from anndata import AnnData
 from scipy import sparse
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.moments import Course, Strata, link_sources
+from pkf._core.moments import Course, Strata
 from pkf._design._annotations import column, read_labels
 from pkf._design._conditions import choose_courses, read_conditions
 from pkf._design._groups import combine, drop_unlabelled, large_enough
+from pkf._design._nuisance import (
+    covariate_columns,
+    read_covariates,
+    read_weights,
+    refuse_confounded_batches,
+    refuse_continuous_batches,
+)
 from pkf._design._times import parse_times
 from pkf._messages import Message, Option, listing
 
@@ -35,6 +42,8 @@ class Keys(NamedTuple):
     batch_key: str | None = None
     baseline: Any = None
     min_cells: int | None = None
+    covariates: str | Sequence[str] | None = None
+    weight_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,19 +54,19 @@ class Design:
     """condition, time and n, by condition and then time."""
     point_source: Ints
     time_unit: str
-    strata: Strata
+    replicates: Strata
     batches: pd.Index | None
+    covariates: list[str]
+    """The name of each column of `replicates.covariates`."""
+    samples: pd.Index | None
+    """With `sample_key`, each replicate's label."""
     obs_source: Ints
     """The source of each observation, or -1."""
-    obs_group: Ints
-    """What each observation is averaged into: its sample, or else its stratum; or -1."""
-    sample_stratum: Ints | None
+    obs_replicate: Ints
+    """The replicate of each observation, or -1."""
+    obs_weight: Floats | None
+    """They add up to the effective number of observations in each sample, or else source."""
     warnings: list[str]
-
-    @property
-    def n_groups(self) -> int:
-        """How many groups `obs_group` counts."""
-        return len(self.strata.source if self.sample_stratum is None else self.sample_stratum)
 
 
 def courses_of(points: pd.DataFrame) -> list[Course]:
@@ -95,8 +104,16 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
         batches = read_labels(column(adata, "obs", keys.batch_key, "batch_key"))
         labelled["batch"] = batches.codes
 
+    covariates = read_covariates(adata, keys.covariates)
+    labelled |= {name: np.where(values.isna(), -1, 0) for name, values in covariates.items()}
+    weight = read_weights(adata, keys.weight_key)
+    if weight is not None:
+        labelled["weight"] = np.where(np.isnan(weight), -1, 0)
+
     warnings: list[str] = []
     kept = drop_unlabelled(labelled, warnings)
+    if weight is not None:
+        kept &= weight > 0
     if not isinstance(time_column.dtype, pd.CategoricalDtype):
         _refuse_continuous(adata, keys.time_key, grid, conditions.codes[kept], time_codes[kept])
     if samples is not None:
@@ -114,36 +131,68 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     renumber[used] = np.arange(used.size)
     source = renumber[source]
 
-    stratum, levels = combine(source, np.zeros_like(source) if batches is None else batches.codes)
-    strata = Strata(*levels)
-    group, sample_stratum = stratum, None
+    batch = np.broadcast_to(np.int32(-1), source.shape) if batches is None else batches.codes
+    if samples is None:
+        first = np.flatnonzero(source >= 0)
+        replicate: Ints = np.full(source.size, -1, np.int32)
+        replicate[first] = np.arange(first.size)
+    else:
+        replicate, _ = combine(source, batch + 1, samples.codes)
+        first = np.zeros(replicate.max() + 2, int)
+        first[replicate] = np.arange(replicate.size)
+        first = first[:-1]
+    strata = Strata.plain(source[first], batch[first])
+    if weight is not None:
+        weight = _effective_counts(weight, source if samples is None else replicate)
+        strata = strata._replace(share=weight[first]) if samples is None else strata
     if samples is not None:
-        group, (sample_stratum, sample_label) = combine(stratum, samples.codes)
-        _refuse_split_samples(strata.source[sample_stratum], sample_label, samples.names, keys)
-    replicate_stratum = stratum[stratum >= 0] if sample_stratum is None else sample_stratum
+        cells = np.bincount(replicate + 1, weight)[1:]
+        strata = strata._replace(size=cells / np.median(cells))
 
     names = conditions.names[np.repeat(list(courses), [len(c) for c in courses.values()])]
     points = pd.DataFrame(
         {
             "condition": pd.Categorical(names, names.unique()) if names.dtype == object else names,
             "time": grid[source_time[used[point_source]]],
-            "n": np.bincount(strata.source[replicate_stratum])[point_source],
+            "n": np.bincount(strata.source)[point_source],
         }
     )
+    places = {"condition": source_condition[used], "time": source_time[used]}
     if batches is not None:
-        _refuse_confounded(points, link_sources(strata)[point_source], keys)
-    batch_names = None if batches is None else batches.names
+        refuse_continuous_batches(strata, column(adata, "obs", keys.batch_key, "batch_key"))
+        if samples is not None:
+            _refuse_split_samples(strata.source, samples.codes[first], samples.names, keys)
+        refuse_confounded_batches(strata, places, points, point_source, keys.batch_key)
+    columns, column_names = covariate_columns(covariates, replicate, weight, strata, places)
     return Design(
         points,
         point_source,
         times.unit,
-        strata,
-        batch_names,
+        strata._replace(covariates=columns),
+        None if batches is None else batches.names,
+        column_names,
+        None if samples is None else samples.names[samples.codes[first]],
         source,
-        group,
-        sample_stratum,
+        replicate,
+        weight,
         warnings,
     )
+
+
+def _effective_counts(weight: Floats, group: Ints) -> Floats:
+    """Scale weights so that each group's add up to Kish's effective size."""
+    weight = np.where(group >= 0, weight / weight[group >= 0].max(), 0.0)
+    total, squares = np.bincount(group + 1, weight), np.bincount(group + 1, weight**2)
+    return weight * (total / np.where(squares > 0, squares, 1))[group + 1]
+
+
+def _refuse_split_samples(source: Ints, label: Ints, names: pd.Index, keys: Keys) -> None:
+    split = pd.MultiIndex.from_arrays([source, label]).duplicated()
+    if split.any():
+        raise ValueError(
+            f"The cells of sample {listing(names[np.unique(label[split])])} lie in several batches "
+            f"of {keys.batch_key!r}. A sample is one replicate, so give all its cells one batch."
+        )
 
 
 def _refuse_continuous(
@@ -166,30 +215,3 @@ def _refuse_continuous(
             f"filter on '{time_key}_bin'. If each value really is a sampling time, say so by "
             "making the column categorical."
         )
-
-
-def _refuse_split_samples(source: Ints, label: Ints, names: pd.Index, keys: Keys) -> None:
-    split = pd.MultiIndex.from_arrays([source, label]).duplicated()
-    if split.any():
-        raise ValueError(
-            f"The cells of sample {listing(names[np.unique(label[split])])} lie in several batches "
-            f"of {keys.batch_key!r}. A sample is one replicate, so give all its cells one batch."
-        )
-
-
-def _refuse_confounded(points: pd.DataFrame, component: Ints, keys: Keys) -> None:
-    for course in courses_of(points):
-        apart = component[course.points] != component[course.points.start]
-        if apart.any():
-            name = points["condition"].iloc[course.points.start]
-            raise ValueError(
-                Message(
-                    Option("batch_key", keys.batch_key),
-                    f" is confounded with time: in condition {str(name)!r}, no batch links time "
-                    f"{course.times[0]:g} to time {course.times[apart][0]:g}, so a batch's offset "
-                    "cannot be told from a change "
-                    "over time. Leave ",
-                    Option("batch_key"),
-                    " out, or use batches that span several times.",
-                )
-            )

@@ -48,6 +48,7 @@ _PART = re.compile(rf"({_NUMBER})[\s_]*([a-z']+)[\s_]*")
 _CLOCK_TIME = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T].*)?")
 _TIMEDELTA = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(?:\.\d+)?")
+_ON_CLOCK = re.compile(r"\s*(?:[zc]t(?![a-z])|clock|zeitgeber|circadian|\d\d?:\d\d)", re.IGNORECASE)
 _MOST_TIMES_TO_MERGE = 2000
 
 
@@ -97,7 +98,30 @@ def parse_times(labels: Any, name: str = "time") -> Times:
         times = Times(np.append(values, np.nan)[codes], unit)
     if np.isinf(times.values).any():
         raise ValueError(f"{name!r} has infinite times. Correct them, or set them to NaN.")
-    return times._replace(values=_without_rounding(times.values))
+    values = _without_rounding(times.values)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        values = _in_stated_order(column, values, name)
+    return times._replace(values=values)
+
+
+def _in_stated_order(column: pd.Series, values: Floats, name: str) -> Floats:
+    """An ordered categorical must agree with its labels, but for a clock that passes midnight."""
+    codes = column.cat.codes.to_numpy()
+    stated = pd.Series(values).groupby(codes).first().dropna()
+    falls = np.diff(stated, prepend=-np.inf) < 0
+    if not falls.any():
+        return values
+    labels = column.cat.categories[stated.index]
+    unwrapped = stated + 24 * falls.cumsum()
+    on_clock = _ON_CLOCK.match(name) or all(_ON_CLOCK.match(str(label)) for label in labels)
+    if on_clock and stated.between(0, 24).all() and np.ptp(unwrapped) <= 24:
+        return unwrapped.reindex(codes).to_numpy()
+    place = int(falls.argmax())
+    raise ValueError(
+        f"{name!r} is an ordered categorical that puts {str(labels[place - 1])!r} before the "
+        f"earlier {str(labels[place])!r}. If the labels are right, drop the order with "
+        ".cat.as_unordered(); if the order is, map the labels to the time since the start."
+    )
 
 
 def _without_rounding(values: Floats) -> Floats:

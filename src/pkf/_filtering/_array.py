@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pkf._core.compiled import Floats, Ints
 from pkf._core.kinetics import MIN_POINTS, Model
-from pkf._core.moments import Course, Moments, reduce_block
+from pkf._core.moments import Course, Fit, Moments, reduce_block
 from pkf._design import MAX_TIMES, ONLY_CONDITION, parse_times
 from pkf._filtering._filter_moments import run
 from pkf._filtering._options import Options
@@ -120,7 +120,7 @@ def filter_array(
     settings = Options(model, variance, q_init, loss, architecture, n_iter, tol).settings()
     moments, times, given_order = read_series(values, time, n_jobs)
     courses = [Course(slice(0, times.size), times)]
-    result = run(moments, None, courses, [ONLY_CONDITION], settings, variance, n_jobs)
+    result = run(Fit(moments), courses, [ONLY_CONDITION], settings, variance, n_jobs)
     for message in result.warnings:
         warn(message)
     return FilterResult(*(array.take(given_order, axis=1) for array in result.path))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pkf._core.compiled import Floats
 from pkf._core.filter import Path, Settings, run_filter
-from pkf._core.moments import Courses, Moments
+from pkf._core.moments import Courses, Fit
 from pkf._core.noise import Noise, data_variance, estimate_noise
 from pkf._filtering._options import GuardedModel
 from pkf._messages import listing, progress_bar
@@ -22,8 +22,7 @@ class Run(NamedTuple):
 
 
 def run(
-    moments: Moments,
-    df: Floats | None,
+    fit: Fit,
     courses: Courses,
     conditions: Sequence[object],
     settings: Settings,
@@ -31,29 +30,28 @@ def run(
     n_jobs: int | None,
 ) -> Run:
     """Estimate the noise, and filter."""
-    data_var, warnings = noise_variance(moments, df, courses, conditions, variance, n_jobs)
+    data_var, warnings = noise_variance(fit, courses, conditions, variance, n_jobs)
     if not isinstance(settings.model, GuardedModel):
         return Run(
-            run_filter(moments.mean, data_var, courses, settings, n_jobs), data_var, warnings
+            run_filter(fit.moments.mean, data_var, courses, settings, n_jobs), data_var, warnings
         )
     with progress_bar(
         int(np.count_nonzero(data_var > 0)) * settings.n_iter, "Filtering", "window"
     ) as bar:
-        path = run_filter(moments.mean, data_var, courses, settings, n_jobs, bar.update)
+        path = run_filter(fit.moments.mean, data_var, courses, settings, n_jobs, bar.update)
     return Run(path, data_var, warnings + settings.model.warnings())
 
 
 def noise_variance(
-    moments: Moments,
-    df: Floats | None,
+    fit: Fit,
     courses: Courses,
     conditions: Sequence[object],
     variance: str,
     n_jobs: int | None,
 ) -> tuple[Floats, list[str]]:
     """V(Z) at every (gene, point), and a warning if some series have no replicates."""
-    noises = estimate_noise(moments, courses, df, n_jobs=n_jobs)
-    data_var = data_variance(moments, courses, noises, moderated=variance == "moderated")
+    noises = estimate_noise(fit.moments, courses, fit.df, n_jobs=n_jobs)
+    data_var = data_variance(fit, courses, noises, moderated=variance == "moderated")
     return data_var, _replicate_warnings(noises, data_var, courses, conditions)
 
 

@@ -9,7 +9,7 @@ import dask
 import numpy as np
 from dask.callbacks import Callback
 
-from pkf._core.compiled import Ints, slices, thread_count
+from pkf._core.compiled import Floats, Ints, slices, thread_count
 from pkf._core.moments import empty_moments
 from pkf._measure._pass import Part, Reduced, add_part, merge_parts, reduce_piece
 from pkf._messages import progress_bar
@@ -17,20 +17,25 @@ from pkf._messages import progress_bar
 _FAN_IN = 8
 
 
-def reduce_dask(matrix: Any, groups: Ints, n_groups: int, n_jobs: int | None) -> Reduced:
+def reduce_dask(
+    matrix: Any, groups: Ints, n_groups: int, weights: Floats | None, n_jobs: int | None
+) -> Reduced:
     """Run on the active client or configured scheduler, or else on local threads."""
     row_runs, gene_runs = (
         [slice(*edges) for edges in pairwise(np.cumsum((0, *sizes)))] for sizes in matrix.chunks
     )
     chunks = matrix.to_delayed()
     labels = {
-        i: dask.delayed(groups[rows], traverse=False)
+        i: [
+            dask.delayed(each if each is None else each[rows], traverse=False)
+            for each in (groups, weights)
+        ]
         for i, rows in enumerate(row_runs)
         if (groups[rows] >= 0).any()
     }
     roots, ticks = [], []
     for j in range(len(gene_runs)):
-        level = [dask.delayed(reduce_piece)(chunks[i, j], codes) for i, codes in labels.items()]
+        level = [dask.delayed(reduce_piece)(chunks[i, j], *codes) for i, codes in labels.items()]
         ticks += [dask.delayed(_tick)(part) for part in level]
         while len(level) > 1:
             level = [dask.delayed(merge_parts)(level[run]) for run in slices(len(level), _FAN_IN)]
@@ -38,7 +43,7 @@ def reduce_dask(matrix: Any, groups: Ints, n_groups: int, n_jobs: int | None) ->
 
     with progress_bar(len(ticks), f"Reading {matrix.shape[0]:,} observations", "chunk") as bar:
         parts = _compute(roots, ticks, bar, n_jobs)
-    total = Reduced(empty_moments(matrix.shape[1], n_groups), 1.0)
+    total = Reduced(empty_moments(matrix.shape[1], n_groups, weights is not None), 1.0)
     for genes, part in zip(gene_runs, parts, strict=True):
         total = add_part(total, genes, part)
     return total

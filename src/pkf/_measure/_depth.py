@@ -12,7 +12,7 @@ _VALUES_SAMPLED = 2000
 _MIN_GENES = 20
 
 
-def _looks_like_counts(values: np.ndarray) -> bool:
+def looks_like_counts(values: np.ndarray) -> bool:
     """None is negative, and most that are not zero are whole (salmon's estimates need not be)."""
     values = values[np.isfinite(values) & (values != 0)].astype(np.float64)
     return bool(values.size and values.min() > 0 and np.mean(values == np.round(values)) > 0.5)
@@ -30,14 +30,22 @@ def depth_ratio(block: Any, groups: Ints) -> float:
     else:
         block = block if block.format == "csc" else block.tocsr()
         values = block.data[:: max(block.nnz // _VALUES_SAMPLED, 1)]
-    if not _looks_like_counts(values):
+    if not looks_like_counts(values):
         return 1.0
     sample = block[rows]
     if sparse.issparse(sample):
         sample.data[~np.isfinite(sample.data)] = 0
         sizes = np.asarray(sample.astype(np.float64).sum(axis=1)).ravel()
     else:
-        sizes = sample.sum(axis=1, dtype=np.float64, where=np.isfinite(sample))
+        known = np.isfinite(sample)
+        sizes = sample.sum(axis=1, dtype=np.float64, where=known)
+        if not known.all():
+            # Scale each total up by the share of a usual sample that its genes make up.
+            usual = sample.sum(axis=0, dtype=np.float64, where=known) / np.maximum(known.sum(0), 1)
+            covered = known @ usual / usual.sum()
+            sizes = sizes[covered > 0] / covered[covered > 0]
+    if not (sizes := sizes[sizes > 0]).size:
+        return 1.0
     largest, smallest = sizes.max(), max(sizes.min(), 1.0)
     # Small totals differ by counting noise alone.
     return float(largest / smallest) if largest - smallest > 10 * np.sqrt(abs(largest)) else 1.0

@@ -6,13 +6,11 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from pkf._core.compiled import Ints
+from pkf._core.compiled import Floats, Ints
 from pkf._core.moments import is_compilable, reduce_block
 from pkf._measure._depth import depth_ratio
-from pkf._measure._pass import Reduced, stream
+from pkf._measure._pass import Reduced, even_runs, stream
 from pkf._messages import Message, Option, suggestion
-
-__all__ = ["Reduced", "choose_matrix", "is_dask", "is_in_memory", "reduce_matrix"]
 
 
 def choose_matrix(adata: AnnData, layer: str | None) -> Any:
@@ -47,12 +45,29 @@ def is_in_memory(matrix: Any) -> bool:
     return isinstance(matrix, np.ndarray) or sparse.issparse(matrix)
 
 
-def reduce_matrix(matrix: Any, groups: Ints, n_groups: int, n_jobs: int | None = None) -> Reduced:
+def reduce_matrix(
+    matrix: Any,
+    groups: Ints,
+    n_groups: int,
+    n_jobs: int | None = None,
+    weights: Floats | None = None,
+) -> Reduced:
     """The moments of each group of rows. Rows of group -1 are left out."""
     if is_dask(matrix):
         from pkf._measure._dask import reduce_dask
 
-        return reduce_dask(matrix, groups, n_groups, n_jobs)
+        return reduce_dask(matrix, groups, n_groups, weights, n_jobs)
     if is_in_memory(matrix) and is_compilable(matrix.dtype):
-        return Reduced(reduce_block(matrix, groups, n_groups, n_jobs), depth_ratio(matrix, groups))
-    return stream(matrix, groups, n_groups, n_jobs)
+        return Reduced(
+            reduce_block(matrix, groups, n_groups, n_jobs, weights), depth_ratio(matrix, groups)
+        )
+    return stream(matrix, groups, n_groups, weights, n_jobs)
+
+
+def read_columns(matrix: Any, columns: Ints) -> Any:
+    """Some genes, in increasing order, as a matrix in memory."""
+    if getattr(matrix, "format", None) == "csr" and not is_in_memory(matrix):
+        # anndata would load all of it to pick columns.
+        return sparse.vstack([matrix[rows][:, columns] for rows in even_runs(matrix)], "csr")
+    block = matrix[:, columns]
+    return block.compute() if is_dask(block) else block

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pkf._core.compiled import Ints, slices
+from pkf._core.compiled import Floats, Ints, slices
 from pkf._core.moments import Moments, empty_moments, merge_into, reduce_block
 from pkf._measure._depth import depth_ratio
 from pkf._messages import progress_bar
@@ -29,18 +29,18 @@ class Part(NamedTuple):
     depth_ratio: float
 
 
-def reduce_piece(piece: Any, groups: Ints, n_jobs: int | None = 1) -> Part:
+def reduce_piece(piece: Any, groups: Ints, weights: Floats | None, n_jobs: int | None = 1) -> Part:
     """Reduce one in-memory piece; `groups` are those of its rows."""
     touched = np.unique(groups[groups >= 0])
     local = np.where(groups >= 0, np.searchsorted(touched, groups), -1)
-    moments = reduce_block(piece, local, touched.size, n_jobs)
+    moments = reduce_block(piece, local, touched.size, n_jobs, weights)
     return Part(touched, moments, depth_ratio(piece, groups))
 
 
 def merge_parts(parts: Sequence[Part]) -> Part:
     """Merge parts that cover the same genes."""
     touched = np.unique(np.concatenate([part.groups for part in parts]))
-    moments = empty_moments(len(parts[0].moments.n), touched.size)
+    moments = empty_moments(len(n := parts[0].moments.n), touched.size, n.dtype.kind == "f")
     for part in parts:
         merge_into(moments, part.moments, np.searchsorted(touched, part.groups))
     return Part(touched, moments, max(part.depth_ratio for part in parts))
@@ -52,19 +52,24 @@ def add_part(total: Reduced, genes: slice, part: Part) -> Reduced:
     return Reduced(total.moments, max(total.depth_ratio, part.depth_ratio))
 
 
-def stream(matrix: Any, groups: Ints, n_groups: int, n_jobs: int | None) -> Reduced:
+def stream(
+    matrix: Any, groups: Ints, n_groups: int, weights: Floats | None, n_jobs: int | None
+) -> Reduced:
     """Read the matrix along the axis that it is stored by."""
     n_rows, n_genes = matrix.shape
     layout = getattr(matrix, "format", "dense")
     if layout == "csc":
-        pieces = [(slice(None), genes) for genes in _even_runs(matrix)]
+        pieces = [(slice(None), genes) for genes in even_runs(matrix)]
     else:
-        runs = _even_runs(matrix) if layout == "csr" else _dense_runs(matrix)
+        runs = even_runs(matrix) if layout == "csr" else _dense_runs(matrix)
         pieces = [(rows, slice(None)) for rows in runs if (groups[rows] >= 0).any()]
-    total = Reduced(empty_moments(n_genes, n_groups), 1.0)
+    total = Reduced(empty_moments(n_genes, n_groups, weights is not None), 1.0)
     with progress_bar(len(pieces), f"Reading {n_rows:,} observations", "chunk") as bar:
         for rows, genes in pieces:
-            total = add_part(total, genes, reduce_piece(matrix[rows, genes], groups[rows], n_jobs))
+            own = None if weights is None else weights[rows]
+            total = add_part(
+                total, genes, reduce_piece(matrix[rows, genes], groups[rows], own, n_jobs)
+            )
             bar.update()
     return total
 
@@ -78,7 +83,7 @@ def _dense_runs(matrix: Any) -> list[slice]:
     return slices(matrix.shape[0], rows)
 
 
-def _even_runs(matrix: Any) -> list[slice]:
+def even_runs(matrix: Any) -> list[slice]:
     """Cut a sparse matrix's major axis into runs with about as many stored values each."""
     indptr = np.asarray(matrix.group["indptr"][:] if hasattr(matrix, "group") else matrix.indptr)
     cuts = np.searchsorted(indptr, np.arange(0, indptr[-1], VALUES_PER_PIECE))

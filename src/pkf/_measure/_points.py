@@ -1,101 +1,212 @@
-"""From a matrix and a design to the moments of every (gene, point)."""
+"""From a matrix and a design to the mean and variance of every (gene, point)."""
 
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from pkf._core.compiled import Bools, Floats, Ints
-from pkf._core.moments import (
-    LARGEST_VALUE,
-    Moments,
-    out_of_range,
-    reduce_block,
-    remove_offsets,
-    unlinked_points,
+from pkf._core.moments import Fit, Moments, Readings, Strata, fit_sources, gene_means, reduce_block
+from pkf._core.noise import MIN_VALUES
+from pkf._core.replicates import (
+    Drift,
+    between_ratio,
+    estimate_drift,
+    fill_absences,
+    relative_noise,
+    resolution,
+    stand_out,
 )
-from pkf._design import Design, courses_of
+from pkf._design import Design, combine, courses_of
 from pkf._measure._matrix import reduce_matrix
-from pkf._messages import Message, Step, listing
+from pkf._measure._replicates import read_groups, read_replicates, refuse_infinite
+from pkf._measure._scale import (
+    find_depths,
+    looks_like_plate,
+    missing_warnings,
+    quality_warnings,
+    scale_warnings,
+)
+from pkf._messages import listing
 
-_UNEQUAL_DEPTH = 2.0
+_GENES_PROBED = 512
+_GENES_WEIGHED = 8000
+# Depths that differ less than this are taken as equal.
+_UNEQUAL_DEPTH = 1.2
 
 
-class BatchFit(NamedTuple):
-    """What is kept of the batches' offsets."""
+class Handling(NamedTuple):
+    """The filter's options that bear on the replicates."""
 
-    df: Floats
-    """(genes, points)."""
-    n: Ints
-    """(genes, strata)."""
-    offsets: Floats
-    """(genes, batches)."""
+    weigh_sizes: bool
+    quality_weights: bool
+    missing: str
+    is_population: bool
 
 
-class Measured(NamedTuple):
-    """The moments of points, and what the user should hear about them."""
+@dataclass
+class Measured:
+    """The points' fit, what tools need to know of how it came about, and what the user does."""
 
-    moments: Moments
-    batch_fit: BatchFit | None
-    warnings: list[str]
+    fit: Fit
+    strata: Strata | None = None
+    stratum_n: np.ndarray | None = None
+    effects: Floats | None = None
+    between_ratio: Floats | None = None
+    replicates: Floats | None = None
+    """Kept if tools weigh the replicates by their size, and the filter does not."""
+    counts: str = ""
+    """Either "log2" or "linear", if the sizes are the depths of normalised counts."""
+    resolution: float = 0.0
+    drift: Drift | None = None
+    sample_noise: Floats | None = None
+    detection_limit: float | None = None
+    absent: Bools | None = None
+    """The points whose value stands for one below that limit."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def measure(
-    matrix: Any, design: Design, mask: Bools, gene_names: pd.Index, n_jobs: int | None
+    adata: AnnData, matrix: Any, design: Design, mask: Bools, how: Handling, n_jobs: int | None
 ) -> Measured:
     """Reduce the matrix. A gene outside `mask` comes out as if it had no values."""
-    moments, depth_ratio = reduce_matrix(matrix, design.obs_group, design.n_groups, n_jobs)
-    _erase(moments, ~mask)
-    refuse_infinite(moments, gene_names)
-    warnings: list[str] = []
-    if depth_ratio > _UNEQUAL_DEPTH:
-        warnings.append(
-            Message(
-                "The values look like raw counts whose library sizes differ "
-                f"{depth_ratio:.1f}-fold, "
-                "which would pass for changes in regulation. Normalise first: ",
-                Step("pkf.pp.normalize", "--normalize"),
-                " for bulk data, or scanpy.pp.normalize_total and log1p for cells.",
-            )
+    needed = how.quality_weights or bool(design.covariates)
+    values, sampling_var, depth = read_replicates(matrix, design, needed, n_jobs)
+    courses, strata, names = courses_of(design.points), design.replicates, adata.var_names
+    if values is None:
+        found, depth = _measure_cells(matrix, design, mask, names, n_jobs)
+        probe = None
+    else:
+        found, probe = _measure_replicates(adata, values, sampling_var, design, mask, how, n_jobs)
+    expected = np.bincount(strata.source)[design.point_source]
+    if how.missing == "low" and (found.fit.moments.n[mask] == 0).any():
+        lowest = np.fmin.reduce((found.fit.moments.mean if values is None else values)[mask])
+        if not np.isnan(lowest).all():
+            found.detection_limit = float(np.nanmedian(lowest))
+            seen, found.fit = found.fit, fill_absences(found.fit, expected, found.detection_limit)
+            found.absent = found.fit.moments.n > seen.moments.n
+    elif how.missing != "low" and design.obs_weight is None:
+        found.warnings += missing_warnings(found.fit, expected)
+    plate = how.is_population or looks_like_plate(names, found.fit.moments.mean, courses)
+    about_scale = [] if found.counts else scale_warnings(probe, found.fit, depth, plate)
+    found.warnings += about_scale
+    # On a wrong scale, or in a plate, samples stand out for that reason.
+    if (
+        probe is not None
+        and len(probe) >= MIN_VALUES
+        and not (about_scale or plate or how.quality_weights)
+    ):
+        assert found.sample_noise is not None
+        odd = stand_out(found.sample_noise, strata.source)
+        found.warnings += quality_warnings(
+            replicate_names(adata, design)[odd], found.sample_noise[odd]
         )
-    if design.sample_stratum is not None:
-        moments = reduce_block(
-            moments.mean.T, design.sample_stratum, design.strata.source.size, n_jobs
-        )
-    if design.batches is None:
-        return Measured(_to_points(moments, design.point_source), None, warnings)
+    return found
 
-    corrected = remove_offsets(moments, design.strata)
-    points = _to_points(corrected.moments, design.point_source)
-    df = corrected.df.take(design.point_source, axis=1)
-    unknown = corrected.unknown.take(design.point_source, axis=1)
-    unlinked = unlinked_points(points.n > 0, unknown, courses_of(design.points))
+
+def _measure_cells(
+    matrix: Any, design: Design, mask: Bools, names: pd.Index, n_jobs: int | None
+) -> tuple[Measured, float]:
+    """Observations that are too many to hold are reduced by source and batch."""
+    source, replicates = design.obs_source, design.replicates
+    if not replicates.has_nuisance and design.obs_weight is None:
+        moments, depth = reduce_matrix(matrix, source, replicates.source.max() + 1, n_jobs)
+        return Measured(_checked(Fit(moments), mask, names).of_groups(design.point_source)), depth
+    stratum, (sources, batches) = combine(replicates.source, replicates.batch + 1)
+    groups = np.append(stratum, -1)[design.obs_replicate]
+    data, depth = read_groups(matrix, groups, sources.size, design.obs_weight, n_jobs)
+    with np.errstate(all="ignore"):
+        _checked(Fit(Moments(data.n, data.mean, np.asarray(data.squares))), mask, names)
+    data = data._replace(squares=np.nan_to_num(data.squares))
+    return _solve(data, Strata.plain(sources, batches - 1), None, design, names), depth
+
+
+def _measure_replicates(
+    adata: AnnData,
+    values: Floats,
+    sampling_var: Floats | None,
+    design: Design,
+    mask: Bools,
+    how: Handling,
+    n_jobs: int | None,
+) -> tuple[Measured, Floats]:
+    """Also return the values of some genes, from all over the matrix."""
+    strata, names = design.replicates, adata.var_names
+    moments = reduce_block(values.T, strata.source, strata.source.max() + 1, n_jobs)
+    plain = _checked(Fit(moments), mask, names)
+    genes = _spread_out(plain, _GENES_WEIGHED if how.quality_weights else _GENES_PROBED)
+    probe = values[genes].astype(np.float64)
+
+    def readings() -> Readings:
+        usable = np.where(mask[:, None], values, np.nan).astype(np.float64, copy=False)
+        return Readings.of_replicates(usable, strata)
+
+    ratio, counts = None, ""
+    if sampling_var is not None and np.ptp(strata.size) > 0:
+        ratio = between_ratio(readings(), strata, np.where(mask, sampling_var, 0), 0.1)
+    elif design.samples is None:
+        counts, depth = find_depths(adata, probe, design.obs_replicate >= 0)
+        if counts and depth.max() > _UNEQUAL_DEPTH * depth.min():
+            strata = strata._replace(size=depth / np.median(depth) if counts == "linear" else depth)
+    own_ratio = None if ratio is None else ratio[genes]
+    noise = relative_noise(
+        Readings.of_replicates(probe, strata), strata, own_ratio, how.quality_weights
+    )
+    if how.quality_weights:
+        strata = strata._replace(quality=np.exp(np.log(noise).mean()) / noise)
+
+    used_ratio = ratio if how.weigh_sizes else None
+    equal = used_ratio is None and np.ptp(strata.quality) == 0 and np.all(strata.share == 1)
+    if equal and not strata.has_nuisance:
+        found = Measured(plain.of_groups(design.point_source))
+    else:
+        found = _solve(readings(), strata, used_ratio, design, names)
+    found.strata, found.between_ratio, found.counts = strata, ratio, counts
+    found.sample_noise, found.resolution = noise, resolution(probe)
+    if np.ptp(strata.size) > 0 and used_ratio is None:
+        found.replicates = np.array(values, order="K")
+    return found, probe
+
+
+def _spread_out(fit: Fit, count: int) -> Ints:
+    """Genes that vary, evenly through the order of their means; columns may come in any order."""
+    level = fit.moments.mean[:, 0] if fit.moments.n[:, 0].all() else gene_means(fit.moments.mean)
+    genes = np.flatnonzero(fit.moments.n.any(axis=1) & (fit.moments.mean != 0).any(axis=1))
+    step = max(-(-genes.size // count), 1)
+    return genes[np.argsort(level[genes], kind="stable")[::step]] if step > 1 else genes
+
+
+def _checked(fit: Fit, mask: Bools, names: pd.Index) -> Fit:
+    fit.erase(~mask)
+    refuse_infinite(fit.moments, names)
+    return fit
+
+
+def _solve(
+    data: Readings, strata: Strata, ratio: Floats | None, design: Design, names: pd.Index
+) -> Measured:
+    solution, courses = fit_sources(data, strata, ratio), courses_of(design.points)
+    found = Measured(solution.fit.of_groups(design.point_source), strata)
+    if solution.nuisance is None:
+        return found
+    found.effects = solution.effects
+    found.stratum_n = data.n.astype(np.int32) if design.obs_weight is None else data.n
+    if strata.n_batches:
+        found.drift = estimate_drift(solution, strata, design.point_source, courses)
+    unlinked = solution.nuisance.unlinked(found.fit.moments.n > 0, design.point_source, courses)
     if unlinked.any():
-        _erase(points, unlinked)
-        df[unlinked] = 0
-        warnings.append(
-            f"In {listing(gene_names[unlinked.any(axis=1)])}, missing values leave batch "
-            f"confounded with time. The {unlinked.sum()} points that no batch links to the rest of "
-            "their course are treated as missing."
+        found.fit.erase(unlinked)
+        what = "a covariate or batch" if design.covariates else "batch"
+        found.warnings.append(
+            f"In {listing(names[unlinked.any(axis=1)])}, missing values leave {what} confounded "
+            f"with time. The {unlinked.sum()} points that nothing links to the rest of their "
+            "course are treated as missing."
         )
-    return Measured(points, BatchFit(df, moments.n, corrected.offsets), warnings)
+    return found
 
 
-def refuse_infinite(moments: Moments, names: pd.Index, noun: str = "genes") -> None:
-    """Name the genes with values that arithmetic cannot use."""
-    if (broken := out_of_range(moments)).any():
-        raise ValueError(
-            f"Found infinite values (or ones beyond {LARGEST_VALUE:g}) in the {noun} "
-            f"{listing(names[broken])}. They often come from log(0): use log1p, set them to NaN to "
-            f"mark them as missing, or leave those {noun} out."
-        )
-
-
-def _erase(moments: Moments, where: Bools) -> None:
-    moments.n[where], moments.mean[where], moments.var[where] = 0, np.nan, np.nan
-
-
-def _to_points(by_source: Moments, point_source: Ints) -> Moments:
-    if np.array_equal(point_source, np.arange(by_source.n.shape[1])):
-        return by_source
-    return by_source.of_groups(point_source)
+def replicate_names(adata: AnnData, design: Design) -> pd.Index:
+    """The samples' labels, or else the observations' names."""
+    return adata.obs_names[design.obs_replicate >= 0] if design.samples is None else design.samples

@@ -3,6 +3,7 @@
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import REASONS, STATUSES
 from pkf._store._layers import make_layers, wants_layers
+from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
 from pkf._store._result import Result
 from pkf._store._writing import check_key, write_filter, write_tool
 
@@ -14,6 +15,10 @@ __all__ = [
     "detach",
     "make_layers",
     "make_writable",
+    "read_measurements",
+    "stored_effects",
+    "stored_ratio",
+    "stored_strata",
     "wants_layers",
     "write_filter",
     "write_tool",

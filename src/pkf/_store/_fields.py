@@ -3,17 +3,28 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
 STATUSES = ("ok", "constant", "too_few_points", "masked")
 # Why a test has no p-value. Results hold places in this tuple, so it may only grow at its end.
 REASONS = (*STATUSES, "too_few_common_times")
 LAYERS = ("mean", "var", "Q")
-MEASURED = ("data_mean", "n", "sample_var", "batch_df", "batch_n", "batch_offset")
+MEASURED = (
+    *("data_mean", "n", "sample_var", "precision", "between_ratio", "replicate_values"),
+    *("batch_df", "batch_n", "batch_offset", "covariate_slope"),
+)
 
 # What each tool keeps in varm and in var, as f"{key}_{field}". Its settings are in uns[key].
 ARRAYS = {
     "filter": (*LAYERS, "data_var", *MEASURED),
-    "smooth": ("smooth_mean", "smooth_var", "smooth_noise", "smooth_df", "smooth_widening"),
+    "smooth": (
+        "smooth_mean",
+        "smooth_var",
+        "smooth_noise",
+        "smooth_df",
+        "smooth_widening",
+        "smooth_shared",
+        "smooth_data",
+    ),
     "rank_genes": ("rank_stat", "rank_pval", "rank_pval_adj", "rank_reason"),
     "change_points": ("change_stat", "change_pval", "change_pval_adj"),
     "compare": ("compare_stat", "compare_pval", "compare_pval_adj", "compare_reason"),

@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from pkf._core.compiled import Floats
 from pkf._core.filter import profiles
-from pkf._core.moments import Course, Moments, Strata
+from pkf._core.moments import Course
 from pkf._design import Keys, check_anndata, column, courses_of, in_memory
 from pkf._messages import Message, Step, listing
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result
@@ -81,24 +81,15 @@ class Result:
     def keys(self) -> Keys:
         """The arguments that described the experiment."""
         given: dict[str, Any] = {name: self.params.get(name) for name in Keys._fields}
-        if isinstance(given["condition_key"], np.ndarray):
-            given["condition_key"] = given["condition_key"].tolist()
-        return Keys(**given)
+        return Keys._make(x.tolist() if isinstance(x, np.ndarray) else x for x in given.values())
 
-    @property
-    def strata(self) -> Strata | None:
-        """The layout of batches, if there were any."""
-        return Strata(**_loaded(self._entry["strata"])) if "strata" in self._entry else None
+    def note(self, name: str) -> Any:
+        """Something that the filter recorded where it applied, or else None."""
+        return _loaded(self._entry.get(name))
 
-    @property
-    def moments(self) -> Moments:
-        """The replicates' own statistics."""
-        return Moments(self.array("n"), self.array("data_mean"), self.array("sample_var"))
-
-    @property
-    def df(self) -> Floats | None:
-        """The degrees of freedom of `moments.var`, where batches make them less than n - 1."""
-        return None if self.strata is None else self.array("batch_df")
+    def optional(self, field: str) -> np.ndarray | None:
+        """An array that is stored only where it applies."""
+        return self.array(field) if f"{self.key}_{field}" in self.adata.varm else None
 
     def remembered(self, name: str, compute: Callable[[], _Value]) -> _Value:
         """Work something out from the filter's measurements, once for as long as they stand."""
@@ -112,8 +103,13 @@ class Result:
     @cached_property
     def _checksum(self) -> tuple[int, ...]:
         stored = (field for field in MEASURED if f"{self.key}_{field}" in self.adata.varm)
-        arrays = [*map(self.array, stored), self.points["time"].to_numpy(copy=True), self.source]
-        return *(zlib.crc32(array.data) for array in arrays), *(
+        arrays = [np.asarray(self.adata.varm[f"{self.key}_{field}"]) for field in stored]
+        arrays += [
+            self.points["time"].to_numpy(),
+            self.source,
+            np.array(self.note("resolution") or 0),
+        ]
+        return *(zlib.crc32(array.ravel("K").data) for array in arrays), *(
             course.times.size for course in self.courses
         )
 

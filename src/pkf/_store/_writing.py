@@ -8,9 +8,11 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._design import Design
+from pkf._measure import Measured
 from pkf._messages import Message, Option
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, slots
+from pkf._store._measurements import describe
 
 
 def check_key(adata: AnnData, key: object) -> None:
@@ -45,6 +47,7 @@ def write_filter(
     adata: AnnData,
     key: str,
     design: Design,
+    measured: Measured,
     params: dict[str, Any],
     arrays: Mapping[str, np.ndarray],
     status: np.ndarray,
@@ -63,9 +66,9 @@ def write_filter(
         "time_unit": design.time_unit,
     }
     if design.batches is not None:
-        entry["strata"] = design.strata._asdict()
         entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
-    adata.uns[key] = entry
+    described, measured_arrays = describe(adata, design, measured)
+    adata.uns[key], arrays = entry | described, {**arrays, **measured_arrays}
     _write_fields(
         adata, key, "filter", {**arrays, "status": pd.Categorical.from_codes(status, STATUSES)}
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pkf._core.compiled import Floats
 from pkf._core.kinetics import MAX_FOLDINGS
-from pkf._core.moments import Course
+from pkf._core.moments import Course, Fit
 from pkf._design import ONLY_CONDITION
 from pkf._filtering import noise_variance, read_series
 from pkf._messages import warn
@@ -73,7 +73,7 @@ def solve_each(
         raise TypeError(f"transition must be a function (x, t_from, t_to), not {transition!r}.")
     moments, times, given_order = read_series(values, time)
     courses = [Course(slice(0, times.size), times)]
-    noise, warnings = noise_variance(moments, None, courses, [ONLY_CONDITION], "sample", None)
+    noise, warnings = noise_variance(Fit(moments), courses, [ONLY_CONDITION], "sample", None)
     for message in warnings:
         warn(message)
     var = np.where(noise == 0, 0.0, np.nan)

@@ -74,10 +74,18 @@ def main() -> None:
     multiple=True,
     help="Conditions; repeat it to combine columns.  [default: condition, if there is one]",
 )
-@click.option("--sample-key", metavar="K", help="Biological samples, to average cells within.")
+@click.option(
+    "--sample-key", metavar="K", help="Biological samples, of cells or technical replicates."
+)
 @click.option("--min-cells", type=int, help="Leave out samples with fewer cells.")
-@click.option("--batch-key", metavar="K", help="Batches or donors, each with its own offset.")
+@click.option(
+    "--batch-key", metavar="K", help="Batches, subjects or pairs, each with its own offset."
+)
 @click.option("--baseline", metavar="LABEL", help="A condition that starts all the others.")
+@click.option("--covariates", metavar="K", multiple=True, help="A column to adjust for; repeat it.")
+@click.option("--quality-weights", is_flag=True, help="Let poor samples count for less.")
+@click.option("--weight-key", metavar="K", help="A weight for each observation.")
+@_choice("--missing", ["random", "low"], "Whether a missing value is one below detection.")
 @click.option("--layer", metavar="NAME", help="Use this layer, not X.")
 @click.option("--mask-var", metavar="COLUMN", help="Boolean annotation of the genes to filter.")
 @click.option("--normalize", is_flag=True, help="Bulk counts: median of ratios, then log2(x + 1).")

@@ -38,7 +38,7 @@ def _spell(part: object) -> str:
     if not isinstance(part, Option):
         return str(part)
     flag = "--" + part.name.replace("_", "-")
-    if part.value is ...:
+    if part.value is ... or (part.value is True and part.name != "to_layers"):
         return flag
     if isinstance(part.value, str):
         return f"{flag} '" + part.value.replace("'", "'\\''") + "'"

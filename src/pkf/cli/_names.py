@@ -8,5 +8,6 @@ TABLES = (
     "trajectories",
     "smoothed",
     "q_percentiles",
+    "samples",
 )
-PLOTS = ("trajectory", "heatmap", "q_percentile", "change_points", "compare")
+PLOTS = ("trajectory", "heatmap", "q_percentile", "change_points", "compare", "samples")

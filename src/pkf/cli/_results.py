@@ -14,7 +14,7 @@ from pkf._messages import listing
 from pkf._store import Result
 from pkf.cli._console import say
 
-_NEEDS = {"comparison": "compare", "compare": "compare", "smoothed": "smooth"}
+_NEEDS = {"comparison": "compare", "compare": "compare", "smoothed": "smooth", "samples": "samples"}
 _MOST_CONDITIONS_LISTED = 30
 
 
@@ -35,7 +35,7 @@ class Report:
     def table(self, name: str) -> pd.DataFrame:
         """One of `TABLES`."""
         options: dict[str, Any] = (
-            {} if name == "q_percentiles" else {"gene_symbols": self.gene_symbols}
+            {} if name in ("q_percentiles", "samples") else {"gene_symbols": self.gene_symbols}
         )
         if name == "change_points":
             options["fdr"] = self.fdr

@@ -44,6 +44,8 @@ def run_command(
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
 
+    options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
+
     with ExitStack() as stack:
         if not is_container(source):
             adata, root = _read_table(source, reading, options), None
@@ -84,8 +86,9 @@ def _read_table(source: Path, reading: dict[str, Any], options: dict[str, Any]) 
     """Read the table, and point the options at the columns of obs that its headings became."""
     time_key, options["time_key"] = options["time_key"], "time"
     adata = io.read_table(source, time_key=None if time_key == "time" else time_key, **reading)
-    options["condition_key"] = [column_for(key, adata.obs) for key in options["condition_key"]]
-    for name in ("sample_key", "batch_key"):
+    for name in ("condition_key", "covariates"):
+        options[name] = [column_for(key, adata.obs) for key in options[name]]
+    for name in ("sample_key", "batch_key", "weight_key"):
         options[name] = options[name] and column_for(options[name], adata.obs)
     return adata
 
@@ -128,7 +131,7 @@ def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] |
     if "condition" in adata.obs:
         return "condition"
     obs, time_key = adata.obs, options["time_key"]
-    used = (time_key, options["sample_key"], options["batch_key"])
+    used = (time_key, options["sample_key"], options["batch_key"], *options["covariates"])
     likely = [
         name
         for name in (obs if time_key in obs else ())

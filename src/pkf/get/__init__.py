@@ -5,6 +5,7 @@ from pkf.get._history import history
 from pkf.get._rates import rates
 from pkf.get._regimes import regimes
 from pkf.get._replicates import replicates
+from pkf.get._samples import samples
 from pkf.get._scores import q_percentiles, scores
 from pkf.get._smoothed import smoothed
 from pkf.get._tests import change_points, comparison, ranked_genes
@@ -20,6 +21,7 @@ __all__ = [
     "rates",
     "regimes",
     "replicates",
+    "samples",
     "scores",
     "smoothed",
     "trajectories",

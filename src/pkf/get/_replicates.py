@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
-from pkf._core.moments import reduce_block
-from pkf._design import Genes, build_design, select_genes
+from pkf._core.compiled import Floats, Ints
+from pkf._core.moments import Strata
+from pkf._design import Design, Genes, build_design, select_genes
 from pkf._docs import documented
-from pkf._measure import choose_matrix, is_dask, reduce_matrix
-from pkf._store import Result
-from pkf.get._tidy import point_labels, tidy
+from pkf._measure import choose_matrix, read_columns, read_groups
+from pkf._store import Result, stored_effects, stored_ratio, stored_strata
+from pkf.get._tidy import point_labels, replicates_of_points, tidy
+
+_MOST_VALUES_LOADED = 20_000_000
+_CHANGED = "The replicates are not those that were filtered: {}. Run pkf.tl.filter again."
 
 
 @documented
@@ -19,8 +22,9 @@ def replicates(
 ) -> pd.DataFrame:
     """The single replicates that the filter averaged.
 
-    With `sample_key` they are the samples' means, and with `batch_key` the offsets are taken out.
-    They are not stored, so this raises a `ValueError` if `obs` or the matrix has changed since.
+    With `sample_key` they are the samples' means, and the effects of batches and covariates are
+    taken out. They are not stored, so this raises a `ValueError` if `obs` or the matrix has changed
+    since.
 
     Parameters
     ----------
@@ -43,38 +47,51 @@ def replicates(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    changed = "The replicates are not those that were filtered: {}. Run pkf.tl.filter again."
-    try:
-        design = build_design(adata, result.keys)
-        matrix = choose_matrix(adata, result.params.get("layer"))
-    except (KeyError, ValueError) as error:
-        raise ValueError(changed.format("obs or the layer has changed")) from error
-    if not np.array_equal(design.points[["time", "n"]], result.points[["time", "n"]]):
-        raise ValueError(changed.format("obs has changed"))
-
-    columns, order = np.unique(chosen.rows, return_inverse=True)
-    block = matrix[:, columns]
-    if design.sample_stratum is None:
-        block = block.compute() if is_dask(block) else block
-        dense = block.toarray() if sparse.issparse(block) else np.asarray(block)
-        kept = design.obs_group >= 0
-        values, stratum = dense[kept].T.astype(np.float64)[order], design.obs_group[kept]
-    else:
-        values = reduce_matrix(block, design.obs_group, design.n_groups).moments.mean[order]
-        stratum = design.sample_stratum
-    if design.batches is not None:
-        values -= result.array("batch_offset")[chosen.rows][:, design.strata.batch[stratum]]
-
-    replicate = pd.DataFrame({"source": design.strata.source[stratum]}).reset_index(names="column")
-    pairs = (
-        pd.DataFrame({"source": design.point_source}).reset_index(names="point").merge(replicate)
-    )
-    point = pairs["point"].to_numpy()
-    stored = result.array("data_mean")[chosen.rows]
-    values = np.where(np.isnan(stored[:, point]), np.nan, values[:, pairs["column"]])
-    means = reduce_block(values.T, point, len(result.points)).mean
-    tolerance = 1e-5 * np.fmax.reduce(np.abs(values), axis=1, keepdims=True)
-    if not np.all((np.abs(means - stored) <= tolerance) | np.isnan(stored)):
-        raise ValueError(changed.format("the values have changed"))
+    values, strata = replicate_values(result, chosen.rows)
+    point, replicate = replicates_of_points(result.source, strata.source)
     labels = {name: label[point] for name, label in point_labels(result).items()}
-    return tidy(chosen, labels, {"value": values})
+    seen = result.array("n")[chosen.rows][:, point] > 0
+    return tidy(chosen, labels, {"value": np.where(seen, values[:, replicate], np.nan)})
+
+
+def design_again(result: Result) -> Design:
+    """The filter's design, from obs as it is now."""
+    try:
+        design = build_design(result.adata, result.keys)
+    except (KeyError, ValueError) as error:
+        raise ValueError(_CHANGED.format("obs has changed")) from error
+    if not np.array_equal(design.points[["time", "n"]], result.points[["time", "n"]]):
+        raise ValueError(_CHANGED.format("obs has changed"))
+    return design
+
+
+def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
+    """(genes, replicates), less the effects of batches and covariates; and the replicates."""
+    design = design_again(result)
+    try:
+        matrix = choose_matrix(result.adata, result.params.get("layer"))
+    except (KeyError, ValueError) as error:
+        raise ValueError(_CHANGED.format("the layer has changed")) from error
+    columns, order = np.unique(rows, return_inverse=True)
+    count = design.replicates.source.size
+    if design.samples is not None and columns.size * matrix.shape[0] > _MOST_VALUES_LOADED:
+        block, order = matrix, rows.astype(np.intp)
+    else:
+        block = read_columns(matrix, columns)
+    values = read_groups(block, design.obs_replicate, count, design.obs_weight, 1)[0].mean[order]
+    strata, effects, ratio = design.replicates, stored_effects(result), stored_ratio(result)
+    if effects is not None:
+        values -= strata.shifts(effects[rows])
+    if (stored := stored_strata(result)) is not None and stored.source.size == count:
+        strata = strata._replace(quality=stored.quality)
+    ratio = None if ratio is None or result.params["variance"] == "sample" else ratio[rows]
+    weight = ~np.isnan(values) * strata.share * strata.precision(ratio)
+    means = strata.totals(weight * np.nan_to_num(values)) / np.maximum(
+        strata.totals(weight), 1e-300
+    )
+    seen = result.array("n")[rows] > 0
+    tolerance = 1e-5 * np.fmax.reduce(np.abs(values), axis=1, keepdims=True)
+    misses = np.abs(means[:, design.point_source] - result.array("data_mean")[rows])
+    if not np.all((misses <= tolerance) | ~seen):
+        raise ValueError(_CHANGED.format("the values have changed"))
+    return values, strata

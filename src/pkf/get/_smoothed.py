@@ -38,6 +38,7 @@ def smoothed(
     Returns
     -------
     A row per gene, condition and time, with `mean`, `var` and the 95% interval `lower` to `upper`.
+    Where a gene is below detection, `mean` is only a bound, and `lower` lies far under it.
 
     Examples
     --------
@@ -59,9 +60,13 @@ def smoothed(
         paths = (_at_times(result, chosen.rows, i, at) for i in range(conditions.size))
         mean, var = map(np.hstack, zip(*paths, strict=True))
     reach = NORMAL_95 * np.sqrt(var)
-    return tidy(
-        chosen, labels, {"mean": mean, "var": var, "lower": mean - reach, "upper": mean + reach}
-    )
+    lower = mean - reach
+    if (limit := result.note("detection_limit")) is not None:
+        absence = _absence(result, chosen.rows, None if times is None else at)
+        mean = np.where(absence > 0.999, np.minimum(mean, limit), mean)
+        # It may be as far under the limit as other genes are over it.
+        lower = mean - reach - absence * (np.nanmax(result.array("data_mean")) - limit)
+    return tidy(chosen, labels, {"mean": mean, "var": var, "lower": lower, "upper": mean + reach})
 
 
 def _read_times(times: ArrayLike) -> Floats:
@@ -79,9 +84,30 @@ def _read_times(times: ArrayLike) -> Floats:
 def _at_times(result: Result, rows: Ints, condition: int, times: Floats) -> tuple[Floats, Floats]:
     stored = result.settings("smooth")["priors"].get(str(condition))
     points, sampled = result.courses[condition]
-    mean, noise = (result.array(field)[rows, points] for field in ("data_mean", "smooth_noise"))
+    # Format 1 smoothed the filter's own means, and had no shared variance.
+    shared = result.optional("smooth_shared")
+    fields = ("data_mean" if shared is None else "smooth_data", "smooth_noise")
+    mean, noise = (result.array(field)[rows, points] for field in fields)
     df, widening = (
         result.array(name)[rows, condition] for name in ("smooth_df", "smooth_widening")
     )
     prior = None if stored is None else Prior(**stored)
-    return evaluate(Observed(sampled, mean, noise, df), prior, widening, times)
+    mean, var = evaluate(Observed(sampled, mean, noise, df), prior, widening, times)
+    return mean, var if shared is None else var + shared[rows, condition, None]
+
+
+def _absence(result: Result, rows: Ints, times: Floats | None) -> Floats:
+    """1 where a gene was below detection, 0 where it was not, and in between likewise."""
+    from scipy.interpolate import make_interp_spline
+
+    absent = 1.0 * (result.array("n")[rows] == 0) * ~np.isnan(result.array("data_mean")[rows])
+    if times is None:
+        return absent
+    return np.hstack(
+        [
+            make_interp_spline(sampled, absent[:, points], 1, axis=1)(
+                np.clip(times, *sampled[[0, -1]])
+            )
+            for points, sampled in result.courses
+        ]
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pkf._core.compiled import Bools
+from pkf._core.compiled import Bools, Ints
 from pkf._design import Selection
 from pkf._store import Result
 
@@ -40,3 +40,10 @@ def tidy_where(
             **{name: array[genes.rows[gene], point] for name, array in values.items()},
         }
     )
+
+
+def replicates_of_points(point_source: Ints, replicate_source: Ints) -> tuple[Ints, Ints]:
+    """Each pair of a point and one of its replicates. A baseline's are in several points."""
+    points = pd.DataFrame({"source": point_source}).reset_index(names="point")
+    pairs = points.merge(pd.DataFrame({"source": replicate_source}).reset_index(names="replicate"))
+    return pairs["point"].to_numpy(), pairs["replicate"].to_numpy()

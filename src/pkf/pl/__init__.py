@@ -7,6 +7,7 @@ from pkf.pl._heatmap import heatmap
 from pkf.pl._iterations import convergence, weights
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
+from pkf.pl._samples import samples
 from pkf.pl._trajectory import trajectory
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "heatmap",
     "q_percentile",
     "regimes",
+    "samples",
     "trajectory",
     "weights",
 ]

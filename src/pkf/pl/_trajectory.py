@@ -150,7 +150,7 @@ def _of(table: pd.DataFrame, condition: Any) -> pd.DataFrame:
 def _draw(
     ax: Axes, panel: str, tables: dict[str, pd.DataFrame], color: str, with_noise: bool
 ) -> None:
-    path = tables["path"][tables["path"]["n"] > 0]
+    path = tables["path"].dropna(subset="data_mean")
     time = path["time"]
     line: dict[str, Any] = {"color": color, "lw": 1.3}
     band: dict[str, Any] = {"color": color, "alpha": 0.2, "lw": 0}

@@ -10,9 +10,10 @@ from pkf import _store
 from pkf._core.compiled import Floats
 from pkf._design import check_anndata
 from pkf._measure import choose_matrix, is_in_memory
-from pkf._messages import listing, warn
+from pkf._messages import listing, logger, warn
 
 _FEW_GENES = 10
+_ROUNDS = 5
 
 
 def normalize(
@@ -21,7 +22,9 @@ def normalize(
     """Divide bulk counts by median-of-ratios size factors (Anders and Huber 2010), and take logs.
 
     A sample's size factor is the median, over the genes counted in every sample, of its count
-    over the gene's geometric mean.
+    over the gene's geometric mean. If such genes are too few, missing values are passed over; and
+    if zeros are still in the way, it is a weighted total. A sample with no counts becomes missing.
+    The tests use the size factors to give shallow samples less weight.
 
     Parameters
     ----------
@@ -51,6 +54,11 @@ def normalize(
     counts = choose_matrix(adata, layer)
     _check_counts(adata, counts, layer)
     factors = _size_factors(counts)
+    if (empty := np.isnan(factors)).any():
+        warn(
+            f"These samples have no counts, and are now missing: {listing(adata.obs_names[empty])}."
+        )
+        counts = _dense(counts)
     if sparse.issparse(counts):
         scaled = counts.tocsr().astype(np.float64)
         scaled.sum_duplicates()
@@ -91,23 +99,39 @@ def _check_counts(adata: AnnData, counts: Any, layer: str | None) -> None:
             "adata.uns['log1p'] shows that the values are already logs. Skip normalize, or pass "
             "the layer that has the raw counts."
         )
-    empty = np.asarray((counts > 0).sum(axis=1)).ravel() == 0
-    if empty.any():
-        raise ValueError(
-            f"These samples have no counts: {listing(adata.obs_names[empty])}. Drop them."
-        )
 
 
 def _size_factors(counts: Any) -> Floats:
+    """NaN for a sample with no counts."""
+    used = np.asarray((counts > 0).sum(axis=1)).ravel() > 0
+    if not used.any():
+        raise ValueError("No sample has any counts. Check that this is the right matrix or layer.")
+    factors, counts = np.full(used.size, np.nan), counts if used.all() else counts[used]
+    enough = min(_FEW_GENES, counts.shape[1] / 2)
     everywhere = np.asarray((counts > 0).sum(axis=0)).ravel() == counts.shape[0]
-    n_used = int(everywhere.sum())
-    advice = "Drop the shallowest samples, or for cells use scanpy.pp.normalize_total."
-    if n_used == 0:
-        raise ValueError(f"No gene is counted in every sample, so there are no ratios. {advice}")
-    if n_used < min(_FEW_GENES, counts.shape[1] / 2):
-        warn(
-            f"Only {n_used} genes are counted in every sample, so size factors are noisy. {advice}"
-        )
-    used = counts[:, everywhere]
-    logs = np.log(used.toarray() if sparse.issparse(used) else np.asarray(used), dtype=np.float64)
-    return np.exp(np.median(logs - logs.mean(axis=0), axis=1))
+    if everywhere.sum() >= enough:
+        logs = np.log(_dense(counts[:, everywhere]))
+        factors[used] = np.exp(np.median(logs - logs.mean(axis=0), axis=1))
+        return factors
+    counts = _dense(counts)
+    counts = counts[:, (counts > 0).any(axis=0)]
+    never_zero = ~(counts == 0).any(axis=0)
+    if np.all(np.count_nonzero(counts[:, never_zero] > 0, axis=1) >= enough):
+        logs, log_factors = np.log(counts[:, never_zero]), np.zeros(len(counts))
+        for _ in range(_ROUNDS):
+            log_factors = np.nanmedian(
+                logs - np.nanmean(logs - log_factors[:, None], axis=0), axis=1
+            )
+    else:
+        logger.info("Too few genes are counted in every sample, so size factors come from totals.")
+        log_factors, known, counts = np.zeros(len(counts)), ~np.isnan(counts), np.nan_to_num(counts)
+        for _ in range(_ROUNDS):
+            # The root keeps a few abundant genes from deciding.
+            root = np.sqrt(counts.sum(axis=0) / (np.exp(log_factors) @ known))
+            log_factors = np.log(counts @ (1 / root) / (known @ root))
+    factors[used] = np.exp(log_factors - log_factors.mean())
+    return factors
+
+
+def _dense(counts: Any) -> Floats:
+    return np.asarray(counts.toarray() if sparse.issparse(counts) else counts, np.float64)

@@ -52,7 +52,7 @@ def pseudobulk(
     $layer
     min_cells
         Leave out samples with fewer cells. By default 10, or half the median sample's cells if
-        that is fewer.
+        that is fewer. If the median is under 10, as with technical replicates, all are kept.
     $n_jobs
 
     Returns

@@ -8,7 +8,6 @@ from anndata import AnnData
 from pkf import _store
 from pkf._core.compiled import Floats, Ints
 from pkf._core.inference import Estimates, adjust_pvalues, differences, offset_test
-from pkf._core.noise import joint_noise
 from pkf._design import find_label
 from pkf._docs import documented
 from pkf._messages import Message, Option, Step, logger, warn
@@ -105,15 +104,7 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
             f"{shared.size} common times; {unmatched} times of just one of them are left out."
         )
 
-    points: Ints = np.r_[one.points, two.points]
-    # A baseline's replicates count once.
-    points = points[np.unique(result.source[points], return_index=True)[1]]
-    noise = joint_noise(
-        evidence.moments.of_groups(points),
-        None if evidence.df is None else evidence.df[:, points],
-        [evidence.noises[other], evidence.noises[base]],
-        np.isin(points, np.r_[one.points]),
-    )
+    points, noise = evidence.joint(other, base)
     own = evidence.reasons[:, [other, base]]
     cases = {
         _MASKED: (own == _MASKED).any(axis=1),
@@ -128,6 +119,7 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
 
     def test(rows: Ints, data: Estimates) -> None:
         gaps = differences(data, place[in_one], place[in_two])
+        gaps = gaps.with_between_df(level_matters=bool(shared.any()))
         stat[rows], pval[rows] = offset_test(gaps, pinned[rows])
 
     evidence.map_genes(test, points, noise, reason == 0)

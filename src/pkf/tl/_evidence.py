@@ -6,30 +6,81 @@ from functools import partial
 import numpy as np
 
 from pkf._core.compiled import Bools, Ints, run_blocks, slices
-from pkf._core.inference import Estimates, estimates
+from pkf._core.inference import (
+    Between,
+    Estimates,
+    between_variance,
+    estimates,
+    with_drift,
+    with_nuisance,
+)
 from pkf._core.kinetics import MIN_POINTS
-from pkf._core.moments import Course, offset_loadings
-from pkf._core.noise import Noise, estimate_noise
+from pkf._core.moments import Course
+from pkf._core.noise import Noise, estimate_noise, joint_noise
+from pkf._core.replicates import MOST_DRIFTING_TIMES, above_resolution
+from pkf._design import MOST_BULK_REPLICATES
 from pkf._messages import Message, Option, Step, listing, warn
-from pkf._store import REASONS, Result
+from pkf._store import REASONS, Result, read_measurements
 
 _VALUES_PER_BLOCK = 2**15
-# More replicates than this at a typical point, of more than one feature, are taken for cells.
-_MOST_BULK_REPLICATES = 20
+# Low counts often tie, which would pass for points that differ widely in their noise.
+_TIED_BELOW = {"log2": 5.0, "linear": 31.0}
 
 
 class Evidence:
-    """A stored result's point means, with their noise estimated for inference."""
+    """A stored result's point means, with their covariance. It is worked out once for all tools."""
 
     def __init__(self, result: Result, n_jobs: int | None, point_effects: bool = True) -> None:
         self.result, self.n_jobs = result, n_jobs
-        self.moments, self.df, self.strata = result.moments, result.df, result.strata
-        self._strata_n = None if self.strata is None else result.array("batch_n")
-        estimate = partial(estimate_noise, self.moments, result.courses, self.df, n_jobs=n_jobs)
-        self.noises = result.remembered(
-            f"noise, {point_effects=}", partial(estimate, point_effects=point_effects)
+        measurements = result.remembered("fit", partial(read_measurements, result))
+        self.fit, self._nuisance, self._effects, self.drift = measurements
+        self.moments = self.fit.moments
+        self._tied_below = _TIED_BELOW.get(result.note("counts"), -np.inf)
+        self.noises, self.between = result.remembered(
+            f"noise, {point_effects=}", partial(self._estimate_noise, point_effects)
         )
         self.reasons = self._reasons()
+
+    def _estimate_noise(self, point_effects: bool) -> tuple[list[Noise], Between | None]:
+        courses, source = self.result.courses, self.result.source
+        noises = estimate_noise(
+            self.moments,
+            courses,
+            self.fit.df,
+            point_effects=point_effects,
+            tied_below=self._tied_below,
+            n_jobs=self.n_jobs,
+        )
+        noises = [self.resolved(noise, c.points) for noise, c in zip(noises, courses, strict=True)]
+        if self._nuisance is None or self._effects is None:
+            return noises, None
+        level = np.empty((len(self._effects), source.max() + 1))
+        for noise, course in zip(noises, courses, strict=True):
+            level[:, source[course.points]] = np.nan_to_num(noise.level)[:, None]
+        return noises, between_variance(self._nuisance, self._effects, level)
+
+    def resolved(self, noise: Noise, points: slice | Ints) -> Noise:
+        """The noise at these points, raised to the data's resolution."""
+        if not (step := self.result.note("resolution")):
+            return noise
+        return above_resolution(
+            noise, self.moments.mean[:, points], self.fit.precision[:, points], step
+        )
+
+    def joint(self, one: int, other: int) -> tuple[Ints, Noise]:
+        """The points of two conditions, with a baseline's just once, and their common noise."""
+        first, second = self.result.courses[one].points, self.result.courses[other].points
+        points: Ints = np.r_[first, second]
+        points = points[np.unique(self.result.source[points], return_index=True)[1]]
+
+        def estimate() -> Noise:
+            fit, apart = self.fit.of_groups(points), [self.noises[one], self.noises[other]]
+            noise = joint_noise(
+                fit.moments, fit.df, apart, np.isin(points, np.r_[first]), self._tied_below
+            )
+            return self.resolved(noise, points)
+
+        return points, self.result.remembered(f"noise of {one} and {other}", estimate)
 
     def _reasons(self) -> Ints:
         """(genes, conditions): the code of why a series cannot be tested, or of "ok"."""
@@ -56,7 +107,7 @@ class Evidence:
                 f"Series of {listing(lacking)} have no replicates, so their {subject} are "
                 "approximate."
             )
-        many = self.result.points["n"].median() >= _MOST_BULK_REPLICATES
+        many = self.result.points["n"].median() >= MOST_BULK_REPLICATES
         if many and self.result.adata.n_vars > 1 and self.result.keys.sample_key is None:
             warn(
                 Message(
@@ -68,31 +119,56 @@ class Evidence:
                 )
             )
 
+    def _with_drift(self, data: Estimates, genes: Ints, points: Ints) -> Estimates:
+        """Subjects drift in each condition by themselves."""
+        assert self.drift is not None
+        assert self._nuisance is not None
+        independent, blocks = np.ones_like(data.mean), []
+        for own_points, times in self.result.courses:
+            place = points - own_points.start
+            own = (place >= 0) & (place < times.size)
+            if own.any() and times.size <= MOST_DRIFTING_TIMES:
+                weight, pattern = self._nuisance.visits(genes, self.result.source[own_points])
+                share, loadings = self.drift.split(times, weight)
+                independent[:, own] = share[pattern]
+                blocks.append((loadings[:, place * own] * own[:, None])[pattern])
+        return with_drift(data, independent, np.concatenate(blocks, axis=2)) if blocks else data
+
     def map_genes(
         self, work: Callable[[Ints, Estimates], None], points: Ints, noise: Noise, usable: Bools
     ) -> None:
         """Call `work(rows, estimates)` on blocks of the usable genes, in parallel."""
-        genes = np.flatnonzero(usable)
-        size = _VALUES_PER_BLOCK // points.size
-        if self.strata is not None:
-            size = min(size, self.strata.blocks(usable.size)[0].stop)
+        genes, sources = np.flatnonzero(usable), self.result.source[points]
+        n_loadings = 0 if self._nuisance is None else self._nuisance.n_columns(sources)
+        n_loadings += 0 if self.drift is None else points.size
+        size = _VALUES_PER_BLOCK // points.size // max(n_loadings // 32, 1)
 
         def block(run: slice) -> None:
             rows = genes[run]
-            loadings = None
-            if self.strata is not None and self._strata_n is not None:
-                loadings = offset_loadings(self._strata_n[rows], self.strata)
-                loadings = loadings[:, self.result.source[points]]
-            n, mean, _ = self.moments.of_genes(rows).of_groups(points)
-            work(rows, estimates(n, mean, noise.take(rows), loadings))
+            weight, mean = (
+                x[rows[:, None], points] for x in (self.fit.precision, self.moments.mean)
+            )
+            data = estimates(weight, mean, noise.take(rows))
+            if self.drift is not None:
+                data = self._with_drift(data, rows, points)
+            if self._nuisance is not None:
+                between = self.between and Between._make(each[rows] for each in self.between)
+                data = with_nuisance(data, *self._nuisance.loadings(rows, sources), between)
+            work(rows, data)
 
         run_blocks(block, slices(genes.size, size), self.n_jobs)
 
-    def map_series(self, work: Callable[[Ints, Estimates, int, Course], None]) -> None:
-        """Call `work(rows, estimates, condition, course)` on every series that can be tested."""
+    def map_series(
+        self, work: Callable[[Ints, Estimates, int, Course], None], whole_course: bool = False
+    ) -> None:
+        """Call `work(rows, estimates, condition, course)` on every series that can be tested.
+
+        A tool that fits the `whole_course` gets a noise that does not already count the course.
+        """
         for i, course in enumerate(self.result.courses):
 
             def in_course(rows: Ints, data: Estimates, i: int = i, course: Course = course) -> None:
-                work(rows, data, i, course)
+                work(rows, data.with_between_df(), i, course)
 
-            self.map_genes(in_course, np.r_[course.points], self.noises[i], self.reasons[:, i] == 0)
+            noise = self.noises[i].from_outside() if whole_course else self.noises[i]
+            self.map_genes(in_course, np.r_[course.points], noise, self.reasons[:, i] == 0)

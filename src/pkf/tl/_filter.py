@@ -14,9 +14,10 @@ from pkf._core.moments import Courses
 from pkf._design import Keys, build_design, check_anndata, courses_of, gene_mask
 from pkf._docs import documented
 from pkf._filtering import Options, run
-from pkf._measure import choose_matrix, measure
-from pkf._messages import logger, warn
+from pkf._measure import Handling, choose_matrix, measure
+from pkf._messages import check_choice, check_flag, logger, warn
 from pkf._store import make_layers, wants_layers
+from pkf.models import BirthDeath
 
 
 @documented
@@ -38,6 +39,10 @@ def filter(
     min_cells: int | None = None,
     batch_key: str | None = None,
     baseline: Any = None,
+    covariates: str | Sequence[str] | None = None,
+    quality_weights: bool = False,
+    weight_key: str | None = None,
+    missing: Literal["random", "low"] = "random",
     key_added: str = "pkf",
     to_layers: bool | Literal["auto"] = "auto",
     n_jobs: int | None = None,
@@ -84,17 +89,27 @@ def filter(
         The genes to filter, as booleans or the name of a boolean column of `var`.
     sample_key
         The column of `obs` with biological samples. Cells are averaged within each, and the
-        samples at a point are its replicates. A label may recur at other times.
+        samples at a point are its replicates, weighted by their cells. A label may recur at other
+        times. It serves for technical replicates too.
     min_cells
         Leave out samples with fewer cells. By default 10, or half the median sample's cells if
-        that is fewer.
+        that is fewer. If the median is under 10, as with technical replicates, all are kept.
     batch_key
-        The column of `obs` with batches, or with donors followed over time. Each gets an
-        additive offset per gene.
+        The column of `obs` with batches, subjects followed over time, or animals that each give a
+        sample to several conditions. Each gets an additive offset per gene.
     baseline
         A condition whose observations, such as an untreated time 0, start every other condition.
         With a list of columns, a label in one of them: it starts the conditions that agree with it
         in the others.
+    covariates
+        Columns of `obs` to adjust for, such as RNA integrity or sex. A numeric one gets a slope
+        for each gene, and any other an offset for each of its values.
+    quality_weights
+        Learn a weight for each replicate from all genes, so that a poor sample counts for less.
+    weight_key
+        The column of `obs` with a weight for each observation, such as a lineage probability.
+    missing
+        What NaN means: missing at `"random"`, or too `"low"` to detect, as in proteomics.
     key_added
         The name to store the result under. Other functions take it as `key`.
     to_layers
@@ -120,34 +135,33 @@ def filter(
     options = Options(model, variance, q_init, loss, architecture, n_iter, tol)
     settings = options.settings()
     thread_count(n_jobs)
+    check_choice("missing", missing, ["random", "low"])
+    check_flag("quality_weights", quality_weights)
     _store.check_key(adata, key_added)
     matrix = choose_matrix(adata, layer)
     mask = gene_mask(adata, mask_var)
-    keys = Keys(time_key, condition_key, sample_key, batch_key, baseline, min_cells)
+    keys = Keys(
+        time_key, condition_key, sample_key, batch_key, baseline, min_cells, covariates, weight_key
+    )
     design = build_design(adata, keys)
     with_layers = wants_layers(to_layers, matrix)
     for message in design.warnings:
         warn(message)
 
-    moments, batch_fit, warnings = measure(matrix, design, mask, adata.var_names, n_jobs)
+    is_population = isinstance(settings.model, BirthDeath)
+    handling = Handling(variance == "moderated", quality_weights, missing, is_population)
+    measured = measure(adata, matrix, design, mask, handling, n_jobs)
     courses, conditions = courses_of(design.points), design.points["condition"].unique()
-    df = None if batch_fit is None else batch_fit.df
-    path, data_var, run_warnings = run(moments, df, courses, conditions, settings, variance, n_jobs)
-    for message in warnings + run_warnings:
+    path, data_var, warnings = run(measured.fit, courses, conditions, settings, variance, n_jobs)
+    for message in measured.warnings + warnings:
         warn(message)
 
-    arrays = {
-        **path._asdict(),
-        "data_mean": moments.mean,
-        "data_var": data_var,
-        "n": moments.n,
-        "sample_var": moments.var,
-    }
-    if batch_fit is not None:
-        arrays |= {"batch_df": df, "batch_n": batch_fit.n, "batch_offset": batch_fit.offsets}
+    arrays = {**path._asdict(), "data_var": data_var}
     params = {
         **_storable(keys),
         **options.to_store(),
+        "quality_weights": bool(quality_weights),
+        "missing": missing,
         "layer": layer,
         "mask_var": mask_var if isinstance(mask_var, str) else None,
         "version": __version__,
@@ -155,14 +169,15 @@ def filter(
     layers = make_layers(path._asdict(), design, matrix, n_jobs) if with_layers else {}
     status = _status(data_var, courses, mask)
     adata = _store.detach(adata) if copy else adata
-    _store.write_filter(adata, key_added, design, params, arrays, status, layers)
+    _store.write_filter(adata, key_added, design, measured, params, arrays, status, layers)
     return adata if copy else None
 
 
 def _storable(keys: Keys) -> dict[str, Any]:
     values = keys._asdict()
-    if not isinstance(keys.condition_key, str | None):
-        values["condition_key"] = list(keys.condition_key)
+    for name in ("condition_key", "covariates"):
+        if not isinstance(values[name], str | None):
+            values[name] = list(values[name]) or None
     if not isinstance(keys.baseline, str | int | float | np.number | np.bool_ | None):
         values["baseline"] = str(keys.baseline)
     return values

@@ -6,10 +6,20 @@ from anndata import AnnData
 from pkf import _store
 from pkf._core.compiled import Ints
 from pkf._core.inference import Estimates
-from pkf._core.moments import Course
-from pkf._core.smoother import Observed, Weighed, evaluate, learn_prior, noisy_rows, widening_for
+from pkf._core.moments import Course, gene_means
+from pkf._core.smoother import (
+    Observed,
+    Weighed,
+    evaluate,
+    learn_prior,
+    noisy_rows,
+    unreplicated_df,
+    widening_for,
+)
 from pkf._docs import documented
 from pkf.tl._evidence import Evidence
+
+_DRIFT_KEPT = 0.4
 
 
 @documented
@@ -48,13 +58,26 @@ def smooth(
     evidence.warn_if_approximate("intervals")
     data_mean = evidence.moments.mean
     noise = np.where(result.array("data_var") == 0, 0.0, np.nan)
-    df = np.column_stack([each.level_df for each in evidence.noises])
+    df = np.column_stack([each.outside_df for each in evidence.noises])
     widening = widening_for(np.column_stack([each.df.sum(axis=1) for each in evidence.noises]))
 
-    def note_noise(rows: Ints, data: Estimates, _condition: int, course: Course) -> None:
-        noise[rows, course.points] = data.point_variances()
+    shared = np.zeros_like(df)
 
-    evidence.map_series(note_noise)
+    def note_noise(rows: Ints, data: Estimates, condition: int, course: Course) -> None:
+        noise[rows, course.points], common = data.point_variances()
+        shared[rows, condition] = common * (
+            1 if data.between_df is None else widening_for(data.between_df)
+        )
+        lone = rows[evidence.noises[condition].unreplicated[rows]]
+        df[lone, condition] = unreplicated_df(
+            data_mean[lone, course.points], noise[lone, course.points], df[lone, condition]
+        )
+        if evidence.drift is not None:
+            # The smoother cannot tell slow noise from the path, and lets much of it through.
+            slow = gene_means(noise[rows, course.points] - data.spread * data.level[:, None])
+            shared[rows, condition] += _DRIFT_KEPT * slow
+
+    evidence.map_series(note_noise, whole_course=True)
     mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
     for i, (points, times) in enumerate(result.courses):
         data, prior = Observed(times, data_mean[:, points], noise[:, points], df[:, i]), None
@@ -67,11 +90,14 @@ def smooth(
         mean[:, points], var[:, points] = evaluate(
             data, prior, widening[:, i], times, n_jobs, weighed
         )
+        var[:, points] += shared[:, [i]]
     fields = {
         "smooth_mean": mean,
         "smooth_var": var,
         "smooth_noise": noise,
         "smooth_df": df,
         "smooth_widening": widening,
+        "smooth_shared": shared,
+        "smooth_data": data_mean,
     }
     return _store.write_tool(adata, key, "smooth", {"priors": priors}, fields, copy)

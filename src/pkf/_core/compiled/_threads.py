@@ -11,7 +11,7 @@ import numba
 from pkf._messages import Message, Option
 
 Block = TypeVar("Block")
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome")
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -36,8 +36,8 @@ def slices(length: int, size: int) -> list[slice]:
 
 
 def run_blocks(
-    work: Callable[[Block], Result], blocks: Sequence[Block], n_jobs: int | None
-) -> list[Result]:
+    work: Callable[[Block], Outcome], blocks: Sequence[Block], n_jobs: int | None
+) -> list[Outcome]:
     """Return `work(block)` for each block, in order.
 
     The threads live for this call only, so forks and concurrent callers share nothing.

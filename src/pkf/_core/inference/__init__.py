@@ -2,6 +2,7 @@
 
 from pkf._core.inference._change_points import growth_misfit, peak_pvalues, relaxation_misfit
 from pkf._core.inference._compare import differences, offset_test
+from pkf._core.inference._covariance import Between, between_variance, with_drift, with_nuisance
 from pkf._core.inference._estimates import Estimates, adjust_pvalues, estimates
 from pkf._core.inference._lack_of_fit import growth_test, relaxation_test
 from pkf._core.inference._rates import FLAGS, IDENTIFIED, growth_rates, relaxation_rates
@@ -11,8 +12,10 @@ __all__ = [
     "FLAGS",
     "IDENTIFIED",
     "MAX_REACH",
+    "Between",
     "Estimates",
     "adjust_pvalues",
+    "between_variance",
     "differences",
     "estimates",
     "growth_misfit",
@@ -24,4 +27,6 @@ __all__ = [
     "relaxation_misfit",
     "relaxation_rates",
     "relaxation_test",
+    "with_drift",
+    "with_nuisance",
 ]

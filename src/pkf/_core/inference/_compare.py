@@ -12,7 +12,7 @@ def differences(data: Estimates, one: Ints, other: Ints) -> Estimates:
     w_one, w_other = data.weight[:, one], data.weight[:, other]
     loadings = None
     if data.loadings is not None:
-        loadings = data.loadings[:, one] - data.loadings[:, other]
+        loadings = (data.loadings[:, one] - data.loadings[:, other]) * both[..., None]
     return data._replace(
         mean=(data.mean[:, one] - data.mean[:, other]) * both,
         weight=w_one * w_other / np.where(both, w_one + w_other, 1),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pkf._core.compiled import Bools, Floats, Ints, row_sums
+from pkf._core.compiled import Bools, Floats, row_sums
 from pkf._core.noise import Noise
 
 
@@ -22,40 +22,71 @@ class Estimates(NamedTuple):
     spread: Floats
     """Close to 1 / weight, unless the point's own replicates show otherwise."""
     loadings: Floats | None
-    """(genes, points, batches)."""
+    """(genes, points, any): from fitted batches and covariates, drift, and subjects' offsets."""
     level: Floats
     level_df: Floats
     point_df: Floats
     """The degrees of freedom of a point's own variance, the prior's included."""
     reliance: Floats
     """The share of a point's variance that comes from `level`."""
+    drifts: bool = False
+    """Whether the noise is correlated over time."""
+    n_between: int = 0
+    """How many of the last loadings come from the variance between subjects."""
+    between_df: Floats | None = None
+    """How well that variance is known."""
 
     @property
     def present(self) -> Bools:
         """Which points the gene has."""
         return self.weight > 0
 
-    def point_variances(self) -> Floats:
-        """The variance of each mean, less what all of a gene's points share; NaN if missing."""
-        spread = self.spread
+    def covariance(self) -> Floats:
+        """(genes, points, points), in units of `level`. A missing point has a variance of 1."""
+        own = np.where(self.present, self.spread, 1.0)[..., None] * np.eye(self.mean.shape[1])
+        if self.loadings is None:
+            return own
+        return own + self.loadings @ self.loadings.transpose(0, 2, 1)
+
+    def _split_loadings(self) -> tuple[Floats, Floats]:
+        """What all of a gene's points share, and what is left at each."""
+        assert self.loadings is not None
+        share = self.weight / row_sums(self.weight)[:, None]
+        common = np.einsum("gp,gpb->gb", share, self.loadings)
+        return common, self.loadings - common[:, None]
+
+    def point_variances(self) -> tuple[Floats, Floats]:
+        """Each mean's own variance, NaN if it is missing; and what a gene's means share."""
+        spread, shared = self.spread, np.zeros(self.level.size)
         if self.loadings is not None:
-            share = self.weight / row_sums(self.weight)[:, None]
-            own = self.loadings - np.einsum("gp,gpb->gb", share, self.loadings)[:, None]
-            spread = spread + np.einsum("gpb,gpb->gp", own, own)
-        return np.where(self.present, spread * self.level[:, None], np.nan)
+            common, own = self._split_loadings()
+            spread, shared = spread + np.einsum("gpb,gpb->gp", own, own), row_sums(common, common)
+        return np.where(self.present, spread * self.level[:, None], np.nan), shared * self.level
+
+    def with_between_df(self, level_matters: bool = False) -> "Estimates":
+        """Lower `level_df` as far as a test leans on the variance between subjects."""
+        if self.loadings is None or self.between_df is None:
+            return self
+        between = (self.loadings if level_matters else self._split_loadings()[1])[
+            ..., -self.n_between :
+        ]
+        leaning = np.einsum("gpb,gpb,gp->g", between, between, self.weight)
+        leaning /= leaning + row_sums(self.spread, self.weight)
+        fewer = np.minimum(self.between_df, self.level_df)
+        return self._replace(level_df=1 / ((1 - leaning) / self.level_df + leaning / fewer))
 
 
-def estimates(n: Ints, mean: Floats, noise: Noise, loadings: Floats | None) -> Estimates:
-    """Combine a condition's moments with its noise. A constant gene gets a level of 0."""
+def estimates(n: np.ndarray, mean: Floats, noise: Noise) -> Estimates:
+    """Combine means, their replicates' total precision, and the noise."""
     present = n > 0
     level = np.nan_to_num(noise.level)
-    spread = noise.var / (np.where(level > 0, level, 1)[:, None] * np.maximum(n, 1))
+    spread = noise.var / (np.where(level > 0, level, 1)[:, None] * np.where(present, n, 1))
     point_df = noise.point_prior_df + noise.df
     return Estimates(
         np.where(present, mean, 0.0),
         n / noise.shape,
         np.where(present, spread, 0.0),
-        loadings,
+        None,
         level,
         noise.level_df,
         point_df,
@@ -71,6 +102,8 @@ def f_test(data: Estimates, squares: Floats, basis: Floats, df: Floats) -> tuple
     F test. Otherwise both degrees of freedom are reduced to match the first two moments, as in
     Box (1954) and Brown and Forsythe (1974).
     """
+    if data.drifts:
+        return _generalised_f_test(data, basis, df)
     scaled = data.spread * data.weight
     leverage = np.einsum("gpk,gpk->gp", basis, basis)
     inner = (basis * scaled[..., None]).transpose(0, 2, 1) @ basis
@@ -91,6 +124,19 @@ def f_test(data: Estimates, squares: Floats, basis: Floats, df: Floats) -> tuple
         statistic = squares / (first * data.level)
         df = np.clip(first**2 / second, 1, df)
     return statistic, special.fdtrc(df, np.maximum(data.level_df * evenness, 1), statistic)
+
+
+def _generalised_f_test(data: Estimates, basis: Floats, df: Floats) -> tuple[Floats, Floats]:
+    """Matching moments leaves the tail too light under strong correlation, so undo that first."""
+    root, fitted = np.sqrt(data.weight), basis @ basis.transpose(0, 2, 1)
+    rest = np.eye(root.shape[1]) - fitted
+    residual = rest @ (data.mean * root)[..., None]
+    root = np.where(data.present, root, 1)
+    covariance = rest @ (data.covariance() * root[:, None] * root[..., None]) @ rest + fitted
+    squares = (residual * np.linalg.solve(covariance, residual)).sum(axis=(1, 2))
+    with np.errstate(all="ignore"):
+        statistic = squares / (df * data.level)
+    return statistic, special.fdtrc(df, data.level_df, statistic)
 
 
 def orthonormal(columns: list[Floats], weight: Floats) -> Floats:

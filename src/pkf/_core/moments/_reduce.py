@@ -18,10 +18,14 @@ _GENES_PER_TILE = 264
 _COUNT, _ORIGIN, _SUM, _SQUARES = range(4)
 
 
-def empty_moments(n_genes: int, n_groups: int) -> Moments:
+def empty_moments(n_genes: int, n_groups: int, weighted: bool = False) -> Moments:
     """The moments of no data."""
     shape = (n_genes, n_groups)
-    return Moments(np.zeros(shape, np.int32), np.full(shape, np.nan), np.full(shape, np.nan))
+    return Moments(
+        np.zeros(shape, float if weighted else np.int32),
+        np.full(shape, np.nan),
+        np.full(shape, np.nan),
+    )
 
 
 def is_compilable(dtype: np.dtype) -> bool:
@@ -29,50 +33,68 @@ def is_compilable(dtype: np.dtype) -> bool:
     return dtype.isnative and (dtype.kind in "iu" or dtype in (np.float32, np.float64))
 
 
-def reduce_block(block: Any, groups: Ints, n_groups: int, n_jobs: int | None = 1) -> Moments:
-    """Reduce an (observations, genes) block. NaN is passed over, as is a row of group -1."""
+def reduce_block(
+    block: Any, groups: Ints, n_groups: int, n_jobs: int | None = 1, weights: Floats | None = None
+) -> Moments:
+    """Reduce an (observations, genes) block. NaN is passed over, as is a row of group -1.
+
+    With `weights`, a row counts as that many copies of itself, and `n` is a float.
+    """
     if not is_compilable(block.dtype):
         block = block.astype(np.float64)
     shape = (block.shape[1], n_groups)
-    out = Moments(np.empty(shape, np.int32), np.empty(shape), np.empty(shape))
+    out = Moments(
+        np.empty(shape, np.int32 if weights is None else float), np.empty(shape), np.empty(shape)
+    )
     groups = groups.astype(np.int64, copy=False)
     rows = np.argsort(groups, kind="stable")
     starts = np.searchsorted(groups[rows], np.arange(n_groups + 1))
     if not sparse.issparse(block):
-        _reduce_dense(np.asarray(block), rows, starts, out, n_jobs)
-    elif not _reduce_sparse(block, groups, rows, starts, out, n_jobs):
+        _reduce_dense(np.asarray(block), rows, starts, weights, out, n_jobs)
+    elif not _reduce_sparse(block, groups, rows, starts, weights, out, n_jobs):
         canonical = block.tocoo(copy=True).tocsr()
-        _reduce_sparse(canonical, groups, rows, starts, out, n_jobs)
+        _reduce_sparse(canonical, groups, rows, starts, weights, out, n_jobs)
     return out
 
 
 def _reduce_dense(
-    block: np.ndarray, rows: Ints, starts: Ints, out: Moments, n_jobs: int | None
+    block: np.ndarray,
+    rows: Ints,
+    starts: Ints,
+    weights: Floats | None,
+    out: Moments,
+    n_jobs: int | None,
 ) -> None:
     def work(genes: slice) -> None:
         totals = np.empty((4, _GENES_PER_TILE))
-        _dense_genes(block, rows, starts, genes.start, genes.stop, totals, *out)
+        _dense_genes(block, weights, rows, starts, genes.start, genes.stop, totals, *out)
 
     run_blocks(work, slices(block.shape[1], _GENES_PER_BLOCK), n_jobs)
 
 
 def _reduce_sparse(
-    block: Any, groups: Ints, rows: Ints, starts: Ints, out: Moments, n_jobs: int | None
+    block: Any,
+    groups: Ints,
+    rows: Ints,
+    starts: Ints,
+    weights: Floats | None,
+    out: Moments,
+    n_jobs: int | None,
 ) -> bool:
     """Return False for another format, or on meeting an entry stored twice."""
     if block.format not in ("csr", "csc"):
         return False
     n_genes, n_groups = out.n.shape
-    sizes = np.diff(starts)
-    arrays = (block.data, block.indices, block.indptr)
+    sizes = np.bincount(groups + 1, weights, n_groups + 1)[1:].astype(float)
+    arrays = (block.data, block.indices, block.indptr, weights)
 
     def by_group(group: int) -> bool:
-        totals, seen = aligned_zeros(n_genes, 4), np.zeros((n_genes, 2), np.int32)
+        totals, seen = aligned_zeros(n_genes, 4), np.zeros((n_genes, 2))
         members = rows[starts[group] : starts[group + 1]]
-        return _csr_group(*arrays, members, group, totals, seen, *out)
+        return _csr_group(*arrays, members, group, sizes[group], totals, seen, *out)
 
     def by_gene(genes: slice) -> bool:
-        scratch = np.zeros((n_groups, 4)), np.zeros(n_groups, int), np.zeros(groups.size, np.int32)
+        scratch = np.zeros((n_groups, 4)), np.zeros(n_groups), np.zeros(groups.size, np.int32)
         return _csc_genes(*arrays, groups, sizes, genes.start, genes.stop, *scratch, *out)
 
     if block.format == "csr":
@@ -81,13 +103,13 @@ def _reduce_sparse(
 
 
 @inlined
-def _add(totals: Floats, slot: np.uint64, value: float) -> None:
+def _add(totals: Floats, slot: np.uint64, value: float, copies: float) -> None:
     origin = value if totals[slot, _COUNT] == 0 else totals[slot, _ORIGIN]
     step = value - origin
-    totals[slot, _COUNT] += 1
+    totals[slot, _COUNT] += copies
     totals[slot, _ORIGIN] = origin
-    totals[slot, _SUM] += step
-    totals[slot, _SQUARES] += step * step
+    totals[slot, _SUM] += copies * step
+    totals[slot, _SQUARES] += copies * step * step
 
 
 @inlined
@@ -105,6 +127,7 @@ def _finish(
 @kernel
 def _dense_genes(
     block: np.ndarray,
+    weights: Floats | None,
     rows: Ints,
     starts: Ints,
     start: int,
@@ -122,15 +145,16 @@ def _dense_genes(
                     totals[slot, j] = 0.0
             for member in range(starts[group], starts[group + 1]):
                 row = rows[member]
+                copies = 1.0 if weights is None else weights[row]
                 for j in range(width):
                     value = np.float64(block[row, np.uint64(first + j)])
                     known = value == value
                     origin = value if known & (totals[_COUNT, j] == 0) else totals[_ORIGIN, j]
                     step = value - origin if known else 0.0
-                    totals[_COUNT, j] += 1.0 if known else 0.0
+                    totals[_COUNT, j] += copies if known else 0.0
                     totals[_ORIGIN, j] = origin
-                    totals[_SUM, j] += step
-                    totals[_SQUARES, j] += step * step
+                    totals[_SUM, j] += copies * step
+                    totals[_SQUARES, j] += copies * step * step
             # The divisions vectorise here, which they would not amid the strided stores below.
             for j in range(width):
                 totals[0, j], totals[1, j], totals[2, j] = _finish(
@@ -150,10 +174,12 @@ def _csr_group(
     data: np.ndarray,
     indices: Ints,
     indptr: Ints,
+    weights: Floats | None,
     rows: Ints,
     group: int,
+    size: float,
     totals: Floats,
-    seen: Ints,
+    seen: Floats,
     n: Ints,
     mean: Floats,
     var: Floats,
@@ -163,6 +189,7 @@ def _csr_group(
         # Unsigned indices spare numba's check for negative ones.
         start, stop = np.uint64(indptr[rows[member]]), np.uint64(indptr[rows[member] + 1])
         genes, values = indices[start:stop], data[start:stop]
+        copies = 1.0 if weights is None else weights[rows[member]]
         descents = 0
         for i in range(genes.size - 1):
             descents += genes[i] >= genes[i + 1]
@@ -173,11 +200,11 @@ def _csr_group(
         for i in range(genes.size):
             gene, value = np.uint64(genes[i]), np.float64(values[i])
             if value == value:
-                _add(totals, gene, value)
+                _add(totals, gene, value, copies)
             else:
-                seen[gene, 1] += 1
+                seen[gene, 1] += copies
     for j in range(len(totals)):
-        zeros = rows.size - totals[j, _COUNT] - seen[j, 1]
+        zeros = size - totals[j, _COUNT] - seen[j, 1]
         n[j, group], mean[j, group], var[j, group] = _finish(
             totals[j, _COUNT], totals[j, _ORIGIN], totals[j, _SUM], totals[j, _SQUARES], zeros
         )
@@ -189,12 +216,13 @@ def _csc_genes(
     data: np.ndarray,
     indices: Ints,
     indptr: Ints,
+    weights: Floats | None,
     groups: Ints,
-    sizes: Ints,
+    sizes: Floats,
     first: int,
     last: int,
     totals: Floats,
-    stored: Ints,
+    stored: Floats,
     last_gene: Ints,
     n: Ints,
     mean: Floats,
@@ -209,11 +237,12 @@ def _csc_genes(
             last_gene[row] = gene + 1
             if groups[row] >= 0:
                 group = np.uint64(groups[row])
-                stored[group] += 1
+                copies = 1.0 if weights is None else weights[row]
+                stored[group] += copies
                 if value == value:
-                    _add(totals, group, value)
+                    _add(totals, group, value, copies)
         for j in range(sizes.size):
-            zeros = np.float64(sizes[j] - stored[j])
+            zeros = sizes[j] - stored[j]
             n[gene, j], mean[gene, j], var[gene, j] = _finish(
                 totals[j, _COUNT], totals[j, _ORIGIN], totals[j, _SUM], totals[j, _SQUARES], zeros
             )

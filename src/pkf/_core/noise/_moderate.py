@@ -39,8 +39,17 @@ class Noise(NamedTuple):
     """(genes,): its degrees of freedom, the prior's included."""
     unreplicated: Bools
     """(genes,): whether `level` had to come from other conditions, or from the series itself."""
+    outside_level: Floats
+    """(genes,): what is known of the level without looking at how the series' means vary."""
+    outside_df: Floats
     point_prior_df: float
     """How many degrees of freedom `level * shape` counts for at a point."""
+
+    def from_outside(self) -> "Noise":
+        """For tools that fit the whole course, and so see for themselves what is left of it."""
+        change = self.outside_level / np.where(self.level > 0, self.level, 1)
+        var = self.var * change[:, None]
+        return self._replace(var=var, level=self.outside_level, level_df=self.outside_df)
 
     def take(self, genes: Ints) -> "Noise":
         """Some of the genes."""
@@ -70,11 +79,18 @@ class _Within(NamedTuple):
     by_sampling: Floats
 
 
-def moderate(moments: Moments, df: Floats | None, points: slice, alike: list[Bools]) -> Noise:
+def moderate(
+    moments: Moments,
+    df: Floats | None,
+    points: slice,
+    alike: list[Bools],
+    tied_below: float = -np.inf,
+) -> Noise:
     """The level of a gene with neither replicates nor other genes to go by is left at 0.
 
     `alike` has a mask for each set of points that are expected to be equally noisy. Given any,
-    what all genes show of a point's noise becomes part of the shape.
+    what all genes show of a point's noise becomes part of the shape. Genes with a mean under
+    `tied_below` have no say in how far points' variances differ.
     """
     df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
     var, totals = np.empty(df.shape), np.empty((4, len(df)))
@@ -102,12 +118,14 @@ def moderate(moments: Moments, df: Floats | None, points: slice, alike: list[Boo
         within, trust = _regress(series, log_var, np.log(shape)), 1.0
     level[constant | unreplicated] = 0
 
-    prior_df, scale = _point_prior(within, trust, level)
-    moderated = log_var
+    prior_df, scale = _point_prior(within, trust, level, series.centre > tied_below)
+    squeezed = log_var
     _pooling.squeeze_points(
-        moments.n, points.start, var, df, shape, level, prior_df, scale, moderated
+        moments.n, points.start, var, df, shape, level, prior_df, scale, squeezed
     )
-    return Noise(moderated, shape, df, level, level_df, unreplicated, prior_df)
+    return Noise(
+        squeezed, shape, df, level, level_df, unreplicated, level.copy(), level_df.copy(), prior_df
+    )
 
 
 def _expectation(
@@ -185,12 +203,12 @@ def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
     return effects
 
 
-def _point_prior(within: _Within, trust: float, level: Floats) -> tuple[float, float]:
+def _point_prior(within: _Within, trust: float, level: Floats, heard: Bools) -> tuple[float, float]:
     """Prior degrees of freedom of a point's variance, and its scale relative to the expected one.
 
     The spread is taken within genes, where any error in a gene's level cancels.
     """
-    used = within.count_used > 0
+    used = (within.count_used > 0) & heard
     count, mean_x, mean_y, xx, xy, yy, by_sampling = (row[used] for row in within)
     mean, squares = mean_y - trust * mean_x, yy - 2 * trust * xy + trust**2 * xx
     if (within_df := (count - 1).sum()) == 0:

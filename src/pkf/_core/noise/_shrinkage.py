@@ -88,3 +88,13 @@ def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> VariancePr
 def squeeze(var: Floats, df: Floats, scale: Floats, prior_df: float) -> Floats:
     """The posterior variance; `var` must be finite even where `df` is 0."""
     return (df * var + prior_df * scale) / (df + prior_df)
+
+
+def moderated(var: Floats, df: Floats, mean: Floats | None = None) -> tuple[Floats, Floats]:
+    """Each variance shrunk towards the others, and its degrees of freedom after that."""
+    used = (var > 0) & (df > 0)
+    prior = fit_prior(var[used], df[used], None if mean is None else mean[used])
+    if prior is None:
+        return var, df
+    scale = prior.scale(var if mean is None else mean)
+    return squeeze(var, df, scale, prior.df), np.minimum(df + prior.df, df[used].sum())

@@ -2,23 +2,27 @@
 
 import numpy as np
 
-from pkf._core.compiled import Floats
+from pkf._core.compiled import Floats, row_sums
 from pkf._core.kinetics import MIN_POINTS, gather_anchors, lay_out
-from pkf._core.noise._shrinkage import fit_prior, squeeze
+from pkf._core.noise._shrinkage import VariancePrior, fit_prior, squeeze
 
 _MEDIAN_OF_CHI2 = 0.454936
 # What one overlapping window is worth, in degrees of freedom, to a median of squares.
 _DF_PER_WINDOW = 0.3
 # Those degrees of freedom are approximate, so other genes are not trusted without limit.
 _MOST_PRIOR_DF = 10.0
+_GENES_PER_TIME = 20
 
 
-def noise_from_series(mean: Floats, times: Floats) -> tuple[Floats, Floats]:
-    """A robust variance, and its df, from how far points lie off the line between neighbours."""
-    level, df = np.full((2, len(mean)), np.nan)
+def noise_from_series(mean: Floats, times: Floats) -> Floats:
+    """A robust variance from how far points lie off the line between their neighbours.
+
+    The rows are that and its df, and then the same from the other series alone, if there are any.
+    """
+    found = np.full((4, len(mean)), np.nan)
     enough = np.count_nonzero(~np.isnan(mean), axis=1) >= MIN_POINTS
     if not enough.any():
-        return level, df
+        return found
     mean = mean[enough]
     present = ~np.isnan(mean)
     layout = lay_out(present, times)
@@ -39,8 +43,31 @@ def noise_from_series(mean: Floats, times: Floats) -> tuple[Floats, Floats]:
     own_df = np.maximum(_DF_PER_WINDOW * (np.diff(layout.edges) - 2), 1.0)
     centre = np.nanmean(mean, axis=1)
     noisy = var > floor
+    outside = var, np.minimum(own_df, _MOST_PRIOR_DF)
     if prior := fit_prior(var[noisy], own_df[noisy], centre[noisy]):
         prior_df = min(prior.df, _MOST_PRIOR_DF)
-        var, own_df = squeeze(var, own_df, prior.scale(centre), prior_df), own_df + prior_df
-    level[enough], df[enough] = var, own_df
-    return level, df
+        scale = prior.scale(centre)
+        var, own_df = squeeze(var, own_df, scale, prior_df), own_df + prior_df
+        prior = _prior_from_quiet_directions(mean[noisy]) or prior
+        outside = prior.scale(centre), np.full(scale.size, min(prior.df, _MOST_PRIOR_DF))
+    found[:, enough] = var, own_df, *outside
+    return found
+
+
+def _prior_from_quiet_directions(mean: Floats) -> VariancePrior | None:
+    """Genes move in a few common ways. What they do in the ways that are least common is noise."""
+    mean = mean[~np.isnan(mean).any(axis=1)]
+    n_genes, n_times = mean.shape
+    if n_genes < _GENES_PER_TIME * n_times:
+        return None
+    centre = mean.mean(axis=1)
+    moves = mean - centre[:, None]
+    unit = moves / np.sqrt(row_sums(moves, moves))[:, None]
+    count, var = (n_times - 1) // 2, np.empty(n_genes)
+    # Each half is measured along the other's directions, which its own noise did not choose.
+    first = np.argsort(np.argsort(centre, kind="stable")) % 2 == 0
+    for half in (first, ~first):
+        quiet = np.linalg.eigh(unit[~half].T @ unit[~half])[1][:, 1 : 1 + count]
+        var[half] = np.mean((moves[half] @ quiet) ** 2, axis=1)
+    used = var > 1e-12 * moves.var(axis=1)
+    return fit_prior(var[used], np.full(np.count_nonzero(used), float(count)), centre[used])

@@ -6,7 +6,7 @@ import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, run_blocks
 from pkf._core.kinetics import MIN_POINTS
-from pkf._core.moments import Course, Courses, Moments
+from pkf._core.moments import Course, Courses, Fit, Moments
 from pkf._core.noise._moderate import Noise, moderate
 from pkf._core.noise._pooling import ROUNDING
 from pkf._core.noise._unreplicated import noise_from_series
@@ -18,6 +18,7 @@ def estimate_noise(
     df: Floats | None = None,
     *,
     point_effects: bool = False,
+    tied_below: float = -np.inf,
     n_jobs: int | None = None,
 ) -> list[Noise]:
     """Moderate the variances of each condition.
@@ -28,42 +29,43 @@ def estimate_noise(
 
     def own_noise(course: Course) -> Noise:
         alike = [np.ones(course.times.size, bool)] if point_effects else []
-        return moderate(moments, df, course.points, alike)
+        return moderate(moments, df, course.points, alike, tied_below)
 
     noises = run_blocks(own_noise, courses, n_jobs)
     if any(noise.unreplicated.any() for noise in noises):
         lent_level, lent_df = _pool_conditions(noises)
         for noise, (points, times) in zip(noises, courses, strict=True):
             genes = np.flatnonzero(noise.unreplicated)
-            mean, level, level_df = moments.mean[genes, points], lent_level[genes], lent_df[genes]
-            alone = level == 0
-            level[alone], level_df[alone] = noise_from_series(mean[alone], times)
-            _assume_level(noise, genes, mean, level, level_df)
+            mean, found = moments.mean[genes, points], np.array([lent_level, lent_df] * 2)[:, genes]
+            alone = found[0] == 0
+            found[:, alone] = noise_from_series(mean[alone], times)
+            _assume_level(noise, genes, mean, found)
     return noises
 
 
 def joint_noise(
-    moments: Moments, df: Floats | None, apart: Sequence[Noise], in_first: Bools
+    moments: Moments, df: Floats | None, apart: Sequence[Noise], in_first: Bools, tied_below: float
 ) -> Noise:
     """Moderate the points of two conditions together, as one linear model would.
 
     `apart` is their noise when taken one by one, which a gene with no replicates falls back on.
     `in_first` marks the points of the first, which may be noisier than the other in all genes.
     """
-    noise = moderate(moments, df, slice(0, in_first.size), [in_first, ~in_first])
+    noise = moderate(moments, df, slice(0, in_first.size), [in_first, ~in_first], tied_below)
     genes = np.flatnonzero(noise.unreplicated)
-    level, level_df = _pool_conditions(apart)
-    _assume_level(noise, genes, moments.mean[genes], level[genes], level_df[genes])
+    found = [*_pool_conditions(apart), *_pool_conditions([each.from_outside() for each in apart])]
+    _assume_level(noise, genes, moments.mean[genes], np.array(found)[:, genes])
     return noise
 
 
-def data_variance(
-    moments: Moments, courses: Courses, noises: Sequence[Noise], moderated: bool
-) -> Floats:
+def data_variance(fit: Fit, courses: Courses, noises: Sequence[Noise], moderated: bool) -> Floats:
     """The filter's C for every (gene, point): NaN also in a series with too few points."""
+    moments = fit.moments
     var = np.hstack([noise.var for noise in noises])
     if not moderated:
         np.copyto(var, moments.var, where=moments.var > (ROUNDING * moments.mean) ** 2)
+    if fit.weight is not None:
+        var *= moments.n / np.where(fit.weight > 0, fit.weight, 1)
     if not moments.n.all():
         for points, _ in courses:
             var[np.count_nonzero(moments.n[:, points], axis=1) < MIN_POINTS, points] = np.nan
@@ -78,6 +80,7 @@ def _pool_conditions(noises: Sequence[Noise]) -> tuple[Floats, Floats]:
     return (levels * dfs).sum(axis=0) / np.where(total > 0, total, 1), dfs.max(axis=0)
 
 
-def _assume_level(noise: Noise, genes: Ints, mean: Floats, level: Floats, df: Floats) -> None:
-    noise.level[genes], noise.level_df[genes], noise.shape[genes] = level, df, 1.0
+def _assume_level(noise: Noise, genes: Ints, mean: Floats, found: Floats) -> None:
+    level, noise.level_df[genes], noise.outside_level[genes], noise.outside_df[genes] = found
+    noise.level[genes], noise.shape[genes] = level, 1.0
     noise.var[genes] = np.where(np.isnan(mean), np.nan, level[:, None])

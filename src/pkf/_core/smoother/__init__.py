@@ -1,6 +1,12 @@
 """The posterior over a whole path: an average of Gaussian processes, weighted by evidence."""
 
-from pkf._core.smoother._evaluate import NORMAL_95, evaluate, noisy_rows, widening_for
+from pkf._core.smoother._evaluate import (
+    NORMAL_95,
+    evaluate,
+    noisy_rows,
+    unreplicated_df,
+    widening_for,
+)
 from pkf._core.smoother._mixture import Observed, Prior, Weighed, learn_prior
 
 __all__ = [
@@ -11,5 +17,6 @@ __all__ = [
     "evaluate",
     "learn_prior",
     "noisy_rows",
+    "unreplicated_df",
     "widening_for",
 ]

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
+from pkf._core.moments import gene_means
 from pkf._core.smoother._mixture import Observed, Prior, Weighed, posterior
 
 NORMAL_95 = 1.959964
 _FEWEST_DF = 4
+_FIRM_DF = 200
 
 
 def widening_for(replicate_df: Floats) -> Floats:
@@ -41,3 +43,12 @@ def evaluate(
     if prior is not None and (rows := noisy_rows(data)).size:
         mean[rows], var[rows] = posterior(data.take(rows), prior, times, n_jobs, known)
     return mean, var * widening[:, None]
+
+
+def unreplicated_df(mean: Floats, noise: Floats, df: Floats) -> Floats:
+    """Without replicates, a loosely known noise could explain any response away.
+
+    So the further a series moves beyond its expected noise, the more firmly that noise is held.
+    """
+    spread = gene_means((mean - gene_means(mean)[:, None]) ** 2)
+    return np.clip((spread / gene_means(noise)) ** 2, df, _FIRM_DF)

@@ -1,0 +1,143 @@
+"""What kind of numbers these are, and what the user should hear about them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._core.compiled import Bools, Floats, Ints
+from pkf._core.moments import Courses, Fit, gene_means, pooled_variance
+from pkf._core.replicates import follows_intensity
+from pkf._design import column
+from pkf._measure._depth import looks_like_counts
+from pkf._messages import Message, Option, Step, listing
+
+_UNEQUAL_DEPTH = 2.0
+_FEWEST_FEATURES = 20
+_MOST_WELLS = 1536
+_LARGEST_USUAL_COUNT = 1e5
+
+
+def find_depths(adata: AnnData, values: Floats, rows: Bools) -> tuple[str, Floats]:
+    """Size factors in obs that turn the values back into counts, and the scale that they are on."""
+    for name in adata.obs.columns:
+        if not str(name).endswith("size_factor"):
+            continue
+        factors = pd.to_numeric(column(adata, "obs", name, "size_factor"), errors="coerce")
+        depth = factors.to_numpy(np.float64, na_value=np.nan)[rows]
+        depth = np.where((depth > 0) & (depth < np.inf), depth, 1.0)
+        for scale, amounts in (("log2", np.exp2(np.minimum(values, 64)) - 1), ("linear", values)):
+            counts = amounts * depth
+            counts = counts[(counts != 0) & (counts < 1e4)]
+            if (
+                counts.size
+                and counts.min() > 0
+                and np.mean(np.abs(counts - counts.round()) < 0.01) > 0.5
+            ):
+                return scale, depth
+    return "", np.ones(values.shape[1])
+
+
+def looks_like_plate(names: pd.Index, mean: Floats, courses: Courses) -> bool:
+    """Wells are named like wells, or are few and rise and fall together over many times."""
+    if names.size > _MOST_WELLS:
+        return False
+    if np.mean([bool(re.fullmatch(r"[A-P]\d\d?", str(name))) for name in names]) > 0.9:
+        return True
+    total = gene_means(mean[:, courses[0].points].T)
+    return bool(total.size >= 12 and np.var(np.diff(total)) < 0.5 * np.var(total))
+
+
+def scale_warnings(
+    values: Floats | None, fit: Fit, depth_ratio: float, is_plate: bool
+) -> list[str]:
+    """At most one about the scale, and one about zeros."""
+    warnings: list[str] = []
+    normalize = Step("pkf.pp.normalize", "--normalize")
+    positive = np.empty(0) if values is None else values[values > 0]
+    huge = bool(positive.size and np.median(positive) > _LARGEST_USUAL_COUNT)
+    if depth_ratio > _UNEQUAL_DEPTH and not (huge or is_plate):
+        warnings.append(
+            Message(
+                "The values look like raw counts whose library sizes differ "
+                f"{depth_ratio:.1f}-fold, which would pass for changes in regulation. Normalise "
+                "first: ",
+                normalize,
+                " for bulk data, or scanpy.pp.normalize_total and log1p for cells.",
+            )
+        )
+    if values is None or is_plate or not positive.size or (values < 0).any():
+        return warnings
+    are_counts = looks_like_counts(values) and not huge
+    if not are_counts and len(values) >= _FEWEST_FEATURES and _is_unlogged(fit, huge):
+        warnings.append(
+            Message(
+                "The values look like FPKM or intensities that are not logged: their noise grows "
+                "with their size, which distorts the tests. Take logs with ",
+                normalize,
+                Step(" or np.log2(adata.X + 1)", ""),
+                ". Only rates need a linear scale.",
+            )
+        )
+    if not are_counts and (zeros := _stray_zeros(values, positive)):
+        warnings.append(
+            f"Some values are exactly 0, far below all the others ({zeros:.1%} of those checked), "
+            "so they look like missing values and would pass for changes. Make them missing: "
+            "write NA in the table, or set adata.X[adata.X == 0] = np.nan."
+        )
+    return warnings
+
+
+def _is_unlogged(fit: Fit, huge: bool) -> bool:
+    mean, (var, df) = gene_means(fit.moments.mean), pooled_variance(fit)
+    if not df.any():
+        var = gene_means(np.diff(fit.moments.mean, axis=1) ** 2) / 2
+    used = (mean > 0) & (var > 0)
+    if np.count_nonzero(used) < _FEWEST_FEATURES:
+        return False
+    mean, sd = np.log(mean[used]), np.log(var[used]) / 2
+    if np.median(sd - mean) < np.log(0.03) or mean.max() < np.log(50):
+        return False
+    return huge or bool(mean.std() > 1 and np.polyfit(mean, sd, 1)[0] > 0.6)
+
+
+def _stray_zeros(values: Floats, positive: Floats) -> float:
+    """The share of zeros, if the other values stop well short of zero."""
+    share = float(np.mean(values == 0))
+    if share == 0 or len(values) < _FEWEST_FEATURES // 2:
+        return 0.0
+    others = np.where(values > 0, values, np.nan)
+    steps = np.abs(np.diff(others, axis=1))
+    noise = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+    return share if positive.min() > min(max(10 * noise, 4), 1000) else 0.0
+
+
+def missing_warnings(fit: Fit, expected: Ints) -> list[str]:
+    """If values are missing because they are low."""
+    if (fit.moments.n == expected).all() or not follows_intensity(fit, expected):
+        return []
+    return [
+        Message(
+            "Values are missing mostly where the intensity is low, so they seem to be below "
+            "detection, and a feature that falls below it would pass for unchanged. Pass ",
+            Option("missing", "low"),
+            ".",
+        )
+    ]
+
+
+def quality_warnings(names: pd.Index, noise: Floats) -> list[str]:
+    """Name the samples that stand out."""
+    if not names.size:
+        return []
+    return [
+        Message(
+            f"The samples {listing(names[np.argsort(-noise)])} stand out, with up to "
+            f"{noise.max():.0f} times the usual variance. Check them for a swap or poor quality",
+            Step(" with pkf.pl.samples", " in the figure of samples"),
+            ", and drop them or pass ",
+            Option("quality_weights", True),
+            ".",
+        )
+    ]

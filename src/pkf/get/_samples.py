@@ -1,0 +1,86 @@
+"""The replicates themselves: their weights, and whether they agree with the others."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._core.compiled import Floats
+from pkf._core.moments import gene_means
+from pkf._core.replicates import stand_out
+from pkf._docs import documented
+from pkf._measure import replicate_names
+from pkf._store import Result, stored_ratio, stored_strata
+from pkf.get._replicates import design_again, replicate_values
+from pkf.get._tidy import point_labels, replicates_of_points
+
+_GENES_FOR_PCA = 2000
+
+
+@documented
+def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFrame:
+    """Each replicate's weight and quality.
+
+    Parameters
+    ----------
+    $adata
+    pca
+        Also give `PC1` and `PC2`, by scanpy, from the 2,000 genes whose means vary most. This
+        reads the matrix again, and takes out batches and covariates.
+    $key
+
+    Returns
+    -------
+    A row per replicate, with `sample`, `condition`, `time`, `n_cells`, `weight`, `noise` and
+    `stands_out`. `weight` is its relative precision for a typical gene: from its cells, and with
+    `quality_weights` its quality. `noise` is the variance of its residuals over all genes, relative
+    to the median replicate's. A baseline's replicates have a row in each condition.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500, n_replicates=3)
+    >>> pkf.pp.normalize(adata)
+    >>> adata.X[4] += np.random.default_rng(0).normal(0, 1, 500)
+    >>> pkf.tl.filter(adata, "time", "condition", quality_weights=True)
+    >>> pkf.get.samples(adata).query("stands_out")["sample"].tolist()
+    ['clock_on_4h_rep2']
+    """
+    result = Result(adata, key)
+    strata, stored = stored_strata(result), result.note("samples")
+    if strata is None or stored is None:
+        # Single cells, and the replicates of format 1, are not listed in the result.
+        design = design_again(result)
+        strata, cells = design.replicates, np.bincount(design.obs_replicate + 1)[1:]
+        stored = {"name": replicate_names(adata, design), "n_cells": cells, "noise": cells * np.nan}
+    ratio = stored_ratio(result)
+    weight = (
+        strata.precision(None if ratio is None else np.atleast_1d(np.median(ratio)))[0]
+        * strata.share
+    )
+    point, replicate = replicates_of_points(result.source, strata.source)
+    table = pd.DataFrame(
+        {
+            "sample": np.asarray(stored["name"], object)[replicate],
+            **{name: label[point] for name, label in point_labels(result).items()},
+            "n_cells": stored["n_cells"][replicate],
+            "weight": weight[replicate],
+            "noise": stored["noise"][replicate],
+            "stands_out": stand_out(np.nan_to_num(stored["noise"]), strata.source)[replicate],
+        }
+    )
+    if pca:
+        table[["PC1", "PC2"]] = _components(result)[replicate]
+    return table
+
+
+def _components(result: Result) -> Floats:
+    from scanpy.preprocessing import pca
+
+    mean = result.array("data_mean")
+    spread = gene_means((mean - gene_means(mean)[:, None]) ** 2)
+    values = replicate_values(result, np.argsort(-spread, kind="stable")[:_GENES_FOR_PCA])[0]
+    centred = np.nan_to_num(values - gene_means(values)[:, None]).T
+    # With one or two genes there is little to reduce, and the solver wants a third.
+    padded = np.pad(centred, ((0, 0), (0, max(3 - centred.shape[1], 0))))
+    if not padded.any():
+        return padded[:, :2]
+    return pca(padded, n_comps=2, svd_solver="arpack", dtype="float64")
