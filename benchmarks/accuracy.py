@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-import ruptures
 from sklearn.metrics import roc_auc_score
 
 import pkf
@@ -17,6 +16,7 @@ from experiments import (
     make,
     population_truth,
 )
+from switches import switches, switches_in_real_data
 
 FDR = 0.05
 
@@ -101,52 +101,6 @@ def null_pvalues():
         rows.append((noise, replicates, *(f"{a:.3f}, {b:.4f}" for a, b in shares)))
     print("Share of p-values under 0.05 and under 0.001:\n")
     show(["noise within a gene", "replicates", "rank_genes", "change_points", "compare"], rows)
-
-
-def change_points():
-    adata = pkf.datasets.circadian(8000, n_replicates=3, seed=1)
-    # With the clock off, switches are the only changes.
-    adata = adata[adata.obs["condition"] == "clock_off"].copy()
-    pkf.tl.filter(adata, "time")
-    switch = adata.var["switch_time"].to_numpy() / 4
-    rows = []
-    for reach in (1, 2):
-        pkf.tl.change_points(adata, reach=reach)
-        calls = np.argwhere(adata.varm["pkf_change_pval_adj"] <= FDR)
-        rows.append((f"pkf, reach = {reach}", *precision_and_recall(calls, switch)))
-    # The same noise estimate, so that one penalty suits every gene.
-    signals = adata.varm["pkf_data_mean"] / np.sqrt(
-        adata.varm["pkf_data_var"].mean(1, keepdims=True) / 3
-    )
-    steps = np.arange(signals.shape[1])
-    for cost in ("linear", "clinear"):
-        penalties = (4, 6, 9, 13, 18, 25, 35, 50, 80)
-        calls = {penalty: [] for penalty in penalties}
-        for gene, signal in enumerate(signals):
-            data = (
-                np.column_stack([signal, np.ones(steps.size), steps])
-                if cost == "linear"
-                else signal
-            )
-            search = ruptures.Pelt(model=cost, min_size=2, jump=1).fit(data)
-            for penalty in penalties:
-                # A segment's last point is where the slope changes.
-                calls[penalty] += [(gene, end - 1) for end in search.predict(pen=penalty)[:-1]]
-        results = {p: precision_and_recall(np.array(c), switch) for p, c in calls.items() if c}
-        best = max(results, key=lambda p: 1 / (1 / results[p][2] + 1 / results[p][3]))
-        rows.append((f"ruptures, cost {cost}, best penalty {best}", *results[best]))
-    show(
-        ["method", "precision, exact", "recall, exact", "precision, ± 1 step", "recall, ± 1 step"],
-        rows,
-    )
-
-
-def precision_and_recall(calls, switch):
-    figures = []
-    for tolerance in (0, 1):
-        found = np.unique(calls[np.abs(calls[:, 1] - switch[calls[:, 0]]) <= tolerance, 0]).size
-        figures += [found / len(calls), found / np.count_nonzero(~np.isnan(switch))]
-    return figures
 
 
 def gaussian_process(times, mean, pooled):
@@ -296,7 +250,8 @@ if __name__ == "__main__":
             population,
             rank_genes,
             null_pvalues,
-            change_points,
+            switches,
+            switches_in_real_data,
             held_out,
             rates,
             samples,

@@ -3,13 +3,17 @@
 import logging
 import os
 import platform
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import pkf
 
@@ -31,6 +35,8 @@ def main(sections):
             by_name[name]()
         except NoRealDataError:
             print("Skipped: set PKF_DATA to the folder of real data (see docs/contributing.md).")
+        except NoRError:
+            print("Skipped: it needs Rscript, with limma and edgeR.")
 
 
 def processor():
@@ -79,3 +85,23 @@ def side_by_side(*calls, rounds=15):
             call()
             row[i] = time.perf_counter() - start
     return np.median(seconds[1:], axis=0)
+
+
+def rivals_in_r(counts, *methods):
+    """The p-values of "voom", "splines" or "edgeR" on raw counts, and the seconds inside R."""
+    if not shutil.which("Rscript"):
+        raise NoRError
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder) / "counts.tsv", counts.X.T, "%d", "\t")
+        counts.obs[["time", "condition"]].to_csv(
+            Path(folder) / "samples.tsv", sep="\t", index=False
+        )
+        script = Path(__file__).with_name("rivals.R")
+        done = subprocess.run(
+            ["Rscript", script, folder, *methods], capture_output=True, check=True
+        )
+        return pd.read_csv(Path(folder) / "pvalues.tsv", sep="\t"), float(done.stdout)
+
+
+class NoRError(Exception):
+    pass

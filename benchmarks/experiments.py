@@ -148,3 +148,117 @@ def calls_in_b(adata, tool, fdr=0.05):
 def error_and_power(adata, called):
     changes = adata.var["changes"].to_numpy()
     return np.sum(called & ~changes) / max(called.sum(), 1), np.mean(called[changes])
+
+
+PLANTED = {
+    "14 even times, 2 replicates": (np.arange(14.0), 2, False),
+    "10 even times, 3 replicates, gradual": (np.arange(10.0), 3, True),
+    "10 uneven times, 3 replicates": (np.array([0, 0.25, 0.5, 1, 2, 4, 6, 8, 12, 24]), 3, False),
+}
+
+
+def real_noise(adata):
+    """One condition's well-expressed genes: their means, and each sample's residuals."""
+    frame = adata.to_df().loc[:, adata.X.mean(axis=0) > 5]
+    groups = frame.groupby(adata.obs["time"])
+    sizes = groups.transform("size").to_numpy()[:, None]
+    residuals = (frame - groups.transform("mean")).to_numpy() * np.sqrt(sizes / (sizes - 1))
+    return frame.mean().to_numpy(), residuals
+
+
+def planted_switches(rng, level, residuals, times, n_replicates, gradual):
+    """A fifth of the genes switch, and half of those back. The ODE is solved before logging.
+
+    Also returns the truth, with places that count sampling intervals.
+    """
+    n_genes, last = level.size, times.size - 1
+    genes = np.flatnonzero(rng.random(n_genes) < 0.2)
+    first = rng.uniform(0, last - 1, genes.size)
+    second = np.where(rng.random(genes.size) < 0.5, first + rng.uniform(2, 5, genes.size), np.inf)
+    second[second > last - 1] = np.inf
+    size = (0.5 + rng.gamma(2, 0.5, genes.size)) * rng.choice([-1, 1], genes.size)
+    interval = np.diff(times)[first.astype(int)]
+    rate = np.log(2) / (interval * np.exp(rng.uniform(np.log(0.3), np.log(3), genes.size)))
+    amount, shifts = (
+        np.ones((times.size, genes.size)),
+        np.linspace(-0.5, 0.5, 9) if gradual else [0],
+    )
+    for place, sign in ((first, 1), (second, -1)):
+        for shift in shifts:
+            since = np.maximum(
+                times[:, None] - np.interp(place + shift, np.arange(times.size), times), 0
+            )
+            amount -= sign * (2**size - 1) * np.expm1(-rate * since) / len(shifts)
+    values = level + residuals[rng.permutation(len(residuals))[: times.size * n_replicates]]
+    values[:, genes] += np.log2(amount).repeat(n_replicates, axis=0)
+    adata = make(values, times.repeat(n_replicates))
+    truth = pd.DataFrame(
+        {
+            "gene": np.tile(adata.var_names[genes], 2),
+            "place": np.append(first, second),
+            "size": np.append(size, -size),
+        }
+    )
+    return adata, truth[truth["place"] < np.inf]
+
+
+def circadian_switches(n_genes, n_replicates, seed=1):
+    """With the clock off, relaxing genes switch at the start, and switching ones later."""
+    adata = pkf.datasets.circadian(n_genes, n_replicates=n_replicates, seed=seed)
+    adata = pkf.pp.normalize(adata[adata.obs["condition"] == "clock_off"], copy=True)
+    var = adata.var[adata.var["kind"].isin(["relaxing", "switching"])]
+    return adata, pd.DataFrame(
+        {"gene": var.index, "place": var["switch_time"].fillna(0) / 4, "size": var["log2_change"]}
+    )
+
+
+def judge_switches(calls, truth, times):
+    """A call is `right` if a true switch that way, within one interval, has no surer call."""
+    steps = np.arange(times.size)
+    calls, truth = calls.reset_index(drop=True), truth.rename(columns={"size": "size_true"})
+    pairs = calls.reset_index().merge(
+        truth.reset_index(drop=True).reset_index(), on="gene", suffixes=("", "_true")
+    )
+    near = np.abs(np.interp(pairs["time"], times, steps) - pairs["place"]) <= 1 + 1e-9
+    agrees = (pairs["direction"] == "up") == (pairs["size_true"] > 0)
+    pairs = pairs[near & agrees].sort_values("probability", ascending=False)
+    pairs = pairs.drop_duplicates("index_true").drop_duplicates("index").set_index("index")
+    true_time = pd.Series(np.interp(pairs["place"], steps, times), pairs.index)
+    return calls.assign(
+        right=calls.index.isin(pairs.index), true_time=true_time, true_size=pairs["size_true"]
+    )
+
+
+def plate(n_times, n_wells=96):
+    """Logistic growth without replicates."""
+    rng, time = np.random.default_rng(0), np.linspace(0, 24, n_times)
+    density = 0.02 + 1 / (1 + 200 * np.exp(-time[:, None] * rng.uniform(0.4, 1, n_wells)))
+    return make(rng.normal(density, 0.003), time)
+
+
+def counts_with_responses(rng, n_genes, n_times, n_replicates, conditions="B", dispersion=0.05):
+    """Negative binomial counts. In B, a fifth of the genes pulse, rise slowly or start from zero."""
+    obs = grid(conditions, np.arange(float(n_times)), n_replicates)
+    along = obs["time"].to_numpy()[:, None] / (n_times - 1)
+    kind = np.where(np.arange(n_genes) < n_genes // 5, np.arange(n_genes) % 3, -1)
+    base = np.where(kind == 2, rng.uniform(2, 20, n_genes), rng.lognormal(4, 1.5, n_genes) + 1)
+    size, when = (
+        rng.uniform(0.5, 2, n_genes) * rng.choice([-1, 1], n_genes),
+        rng.uniform(0.25, 0.75, n_genes),
+    )
+    pulse = np.exp(-0.5 * ((along - when) / rng.uniform(0.07, 0.2, n_genes)) ** 2)
+    fold = np.select(
+        [kind == 0, kind == 1, kind == 2],
+        [2 ** (size * pulse), 2 ** (size * along), along > when],
+        1,
+    )
+    start = np.where(kind == 2, 0, 1)
+    mean = base * np.where((obs["condition"] == "B").to_numpy()[:, None], fold, start)
+    mean *= rng.lognormal(0, 0.25, (len(obs), 1))
+    spread = (dispersion + 0.5 / base) * rng.lognormal(0, 0.4, n_genes)
+    counts = rng.poisson(rng.gamma(1 / spread, mean * spread))
+    adata = make(
+        counts.astype(float), obs["time"].to_numpy(), condition=obs["condition"].to_numpy()
+    )
+    adata.var["changes"] = kind >= 0
+    return adata

@@ -17,6 +17,11 @@ _PARAMETERS = {
     "conditions": "One condition or several; by default all.",
     "ax": "Where to draw; by default a new figure.",
     "fdr": "The false discovery rate.",
+    "reference": "Take the result that was computed against this condition.",
+    "time_scale": (
+        'The axis of time: `"linear"`, `"log"`, or `"rank"`, which spaces the samples evenly.\n'
+        '    `"auto"` is `"rank"` for very uneven times, and else `"linear"`.'
+    ),
     "layer": "Use this layer, not `X`.",
 }
 

@@ -54,7 +54,8 @@ def test_filtering_again_removes_what_was_derived_and_only_that():
 
 
 @pytest.mark.parametrize(
-    "tool", ["rank_genes", "change_points", "compare", "smooth", "regimes", "rates", "cluster"]
+    "tool",
+    ["switches", "rank_genes", "change_points", "compare", "smooth", "regimes", "rates", "cluster"],
 )
 def test_copies_and_views_leave_the_original_alone(tool):
     adata = filtered()

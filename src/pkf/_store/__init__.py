@@ -1,7 +1,7 @@
 """The stored format: the only folder that knows where results live in an AnnData."""
 
 from pkf._store._copies import detach, make_writable
-from pkf._store._fields import REASONS, STATUSES
+from pkf._store._fields import REASONS, STATUSES, versus
 from pkf._store._layers import make_layers, wants_layers
 from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
 from pkf._store._result import Result
@@ -19,6 +19,7 @@ __all__ = [
     "stored_effects",
     "stored_ratio",
     "stored_strata",
+    "versus",
     "wants_layers",
     "write_filter",
     "write_tool",

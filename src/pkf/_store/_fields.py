@@ -1,5 +1,6 @@
 """The names and codes of all that is stored. docs/format.md describes them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -28,6 +29,10 @@ ARRAYS = {
     "rank_genes": ("rank_stat", "rank_pval", "rank_pval_adj", "rank_reason"),
     "change_points": ("change_stat", "change_pval", "change_pval_adj"),
     "compare": ("compare_stat", "compare_pval", "compare_pval_adj", "compare_reason"),
+    "switches": tuple(
+        f"switch_{name}"
+        for name in ("condition", "time", "lower", "upper", "size", "probability", "fdr")
+    ),
     "regimes": ("regime", "regime_noise_ratio"),
     "rates": (
         "rate",
@@ -53,3 +58,13 @@ def slots(key: str) -> Iterator[tuple[str, str]]:
     for attribute, table in (("varm", ARRAYS), ("var", COLUMNS)):
         for fields in table.values():
             yield from ((attribute, f"{key}_{field}") for field in fields)
+
+
+def versus(name: str, reference: int | None) -> str:
+    """A tool's or a field's name for its result against the condition in this place."""
+    return name if reference is None else f"{name}_vs_{reference}"
+
+
+def plain(name: str) -> str:
+    """Undo `versus`."""
+    return re.sub(r"_vs_\d+$", "", name)

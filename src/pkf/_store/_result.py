@@ -13,9 +13,9 @@ from anndata import AnnData
 from pkf._core.compiled import Floats
 from pkf._core.filter import profiles
 from pkf._core.moments import Course
-from pkf._design import Keys, check_anndata, column, courses_of, in_memory
-from pkf._messages import Message, Step, listing
-from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result
+from pkf._design import Keys, check_anndata, column, courses_of, find_label, in_memory
+from pkf._messages import Message, Option, Step, listing
+from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result, plain, versus
 
 _Value = TypeVar("_Value")
 # By the id of an AnnData, which cannot be hashed.
@@ -113,6 +113,36 @@ class Result:
             course.times.size for course in self.courses
         )
 
+    def reference(self, label: Any) -> int | None:
+        """The place among the conditions of the one that others are compared with."""
+        if label is None:
+            return None
+        if len(self.conditions) < 2:
+            raise ValueError(
+                Message(
+                    "A comparison needs two or more conditions, and this result has one. Pass ",
+                    Option("condition_key"),
+                    Step(" to pkf.tl.filter", ""),
+                    ".",
+                )
+            )
+        return find_label(label, self.conditions, "reference")
+
+    def compared(self, tool: str, label: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The settings and arrays of a tool that ran with this reference, or with none."""
+        base = self.reference(label)
+        if not self.has(versus(tool, base)):
+            given = "" if base is None else f", reference={label!r}"
+            others = [name for i, name in enumerate(self.conditions) if self.has(versus(tool, i))]
+            hint = f", or pass a reference that it ran with: {listing(others)}" * bool(others)
+            raise KeyError(
+                f"{self.key!r} has no such result. Run pkf.tl.{tool}(adata{given}) first{hint}."
+            )
+        arrays = {
+            field.partition("_")[2]: self.array(versus(field, base)) for field in ARRAYS[tool]
+        }
+        return self.settings(versus(tool, base)), arrays
+
     def profiles(self, by: str) -> Floats:
         """Each gene's "mean" or "Q" on a common scale."""
         return profiles(
@@ -123,7 +153,7 @@ class Result:
         """A (genes, ...) array of any tool."""
         name = f"{self.key}_{field}"
         if name not in self.adata.varm:
-            tool = next(tool for tool, fields in ARRAYS.items() if field in fields)
+            tool = next(tool for tool, fields in ARRAYS.items() if plain(field) in fields)
             raise KeyError(f"adata.varm has no {name!r}. Run pkf.tl.{tool} first.")
         return np.ascontiguousarray(self.adata.varm[name])
 

@@ -11,7 +11,7 @@ from pkf._design import Design
 from pkf._measure import Measured
 from pkf._messages import Message, Option
 from pkf._store._copies import detach, make_writable
-from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, slots
+from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, plain, slots, versus
 from pkf._store._measurements import describe
 
 
@@ -55,9 +55,11 @@ def write_filter(
 ) -> None:
     """Store a filter result, in place of any earlier one and all that was derived from it."""
     make_writable(adata)
-    for attribute, name in slots(key):
-        if name in getattr(adata, attribute):
-            del getattr(adata, attribute)[name]
+    owned = set(slots(key))
+    for attribute in ("layers", "varm", "var"):
+        for name in list(getattr(adata, attribute)):
+            if isinstance(name, str) and (attribute, plain(name)) in owned:
+                del getattr(adata, attribute)[name]
     entry = {
         "format": FORMAT,
         "params": params,
@@ -83,15 +85,16 @@ def write_tool(
     settings: dict[str, Any],
     fields: Mapping[str, Any],
     copy: bool,
+    reference: int | None = None,
 ) -> AnnData | None:
     """Store what a tool derived from the filter result `key`; with `copy`, in a returned copy."""
     adata = detach(adata) if copy else adata
     make_writable(adata)
     for field in ARRAYS.get(tool, ()):
-        adata.varm.pop(f"{key}_{field}", None)
-    _write_fields(adata, key, tool, fields)
+        adata.varm.pop(versus(f"{key}_{field}", reference), None)
+    _write_fields(adata, key, tool, {versus(name, reference): x for name, x in fields.items()})
     # A new dictionary, because AnnData objects can share the old one.
-    adata.uns[key] = {**adata.uns[key], tool: settings}
+    adata.uns[key] = {**adata.uns[key], versus(tool, reference): settings}
     return adata if copy else None
 
 
@@ -99,7 +102,7 @@ def _write_fields(adata: AnnData, key: str, tool: str, fields: Mapping[str, Any]
     for field, values in fields.items():
         if field in COLUMNS.get(tool, ()):
             adata.var[f"{key}_{field}"] = values
-        elif field in ARRAYS[tool]:
+        elif plain(field) in ARRAYS[tool]:
             adata.varm[f"{key}_{field}"] = values
         else:
             raise KeyError(f"{field!r} is not a stored field of {tool}.")

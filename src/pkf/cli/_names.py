@@ -2,6 +2,8 @@
 
 # The names are fixed, so that no label ever becomes part of a path.
 TABLES = (
+    "switches",
+    "switches_vs_reference",
     "ranked_genes",
     "change_points",
     "comparison",
@@ -10,4 +12,13 @@ TABLES = (
     "q_percentiles",
     "samples",
 )
-PLOTS = ("trajectory", "heatmap", "q_percentile", "change_points", "compare", "samples")
+PLOTS = (
+    "trajectory",
+    "switches",
+    "switches_vs_reference",
+    "heatmap",
+    "q_percentile",
+    "change_points",
+    "compare",
+    "samples",
+)

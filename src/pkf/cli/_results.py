@@ -1,5 +1,6 @@
 """What a command shows of a result: a summary, tables and figures."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,10 +12,17 @@ from anndata import AnnData
 
 from pkf import get
 from pkf._messages import listing
-from pkf._store import Result
+from pkf._store import Result, versus
 from pkf.cli._console import say
 
-_NEEDS = {"comparison": "compare", "compare": "compare", "smoothed": "smooth", "samples": "samples"}
+_NEEDS = {
+    "comparison": "compare",
+    "compare": "compare",
+    "smoothed": "smooth",
+    "samples": "samples",
+    "switches": "switches",
+}
+_VERSUS = "_vs_reference"
 _MOST_CONDITIONS_LISTED = 30
 
 
@@ -28,19 +36,37 @@ class Report:
     fdr: float = 0.05
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
+    @property
+    def reference(self) -> Any:
+        """The condition that the others were compared with, or None."""
+        result = Result(self.adata, self.key)
+        if not result.has("compare"):
+            return None
+        return result.conditions[result.settings("compare")["reference_index"]]
+
     def has(self, name: str) -> bool:
         """Whether the tool behind a table or plot has run."""
-        return name not in _NEEDS or Result(self.adata, self.key).has(_NEEDS[name])
+        result, plain = Result(self.adata, self.key), name.removesuffix(_VERSUS)
+        if plain == name:
+            return name not in _NEEDS or result.has(_NEEDS[name])
+        base = result.reference(self.reference)
+        return base is not None and result.has(versus(_NEEDS[plain], base))
+
+    def _call(self, module: Any, name: str, **given: Any) -> Any:
+        """Call a getter or a plot with those of the run's options that it takes."""
+        function = getattr(module, name.removesuffix(_VERSUS))
+        options = {"key": self.key, "gene_symbols": self.gene_symbols, "fdr": self.fdr, **given}
+        if name.endswith(_VERSUS):
+            if self.reference is None:
+                raise ValueError(f"{name} needs a result with two or more conditions.")
+            options["reference"] = self.reference
+        takes = inspect.signature(function).parameters
+        return function(self.adata, **{name: x for name, x in options.items() if name in takes})
 
     def table(self, name: str) -> pd.DataFrame:
         """One of `TABLES`."""
-        options: dict[str, Any] = (
-            {} if name in ("q_percentiles", "samples") else {"gene_symbols": self.gene_symbols}
-        )
-        if name == "change_points":
-            options["fdr"] = self.fdr
         if name not in self._tables:
-            self._tables[name] = getattr(get, name)(self.adata, key=self.key, **options)
+            self._tables[name] = self._call(get, name)
         return self._tables[name]
 
     def top_genes(self, count: int) -> list[str]:
@@ -66,14 +92,8 @@ class Report:
 
             from pkf import pl
 
-            options: dict[str, Any] = {"key": self.key, "conditions": conditions}
-            if name in ("trajectory", "heatmap"):
-                options["genes"] = genes or self.top_genes(4 if name == "trajectory" else 50)
-            if name in ("trajectory", "heatmap", "compare"):
-                options["gene_symbols"] = self.gene_symbols
-            if name in ("change_points", "compare"):
-                options["fdr"] = self.fdr
-            figure = getattr(pl, name)(self.adata, **options).figure
+            shown = genes or self.top_genes(4 if name == "trajectory" else 50)
+            figure = self._call(pl, name, genes=shown, conditions=conditions).figure
             figure.savefig(path, format=suffix, dpi=200)
             plt.close(figure)
 
@@ -104,6 +124,7 @@ class Report:
         for name in result.conditions[:_MOST_CONDITIONS_LISTED]:
             line = f"  {name}: {self._called(ranked, name).size:,} genes change regulation"
             line += f", {np.count_nonzero(changes['condition'] == name):,} change points"
+            line += f", {np.count_nonzero(self.table('switches')['condition'] == name):,} switches"
             if differing is not None and name != (reference := differing["reference"].iloc[0]):
                 tested = differing["pval"][differing["condition"] == name].notna().any()
                 count = f"{self._called(differing, name).size:,} genes differ from"

@@ -75,6 +75,8 @@ def analyse(
     shared: dict[str, Any] = {"key": report.key, "n_jobs": n_jobs}
     if reference is not None or len(Result(report.adata, report.key).conditions) > 1:
         tl.compare(report.adata, reference, **shared)
+    for against in dict.fromkeys([None, report.reference]):
+        tl.switches(report.adata, against, **shared)
     tl.rank_genes(report.adata, **shared)
     tl.change_points(report.adata, reach=reach, **shared)
     if smooth:

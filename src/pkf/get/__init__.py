@@ -8,6 +8,7 @@ from pkf.get._replicates import replicates
 from pkf.get._samples import samples
 from pkf.get._scores import q_percentiles, scores
 from pkf.get._smoothed import smoothed
+from pkf.get._switches import switches
 from pkf.get._tests import change_points, comparison, ranked_genes
 from pkf.get._trajectories import trajectories
 
@@ -24,5 +25,6 @@ __all__ = [
     "samples",
     "scores",
     "smoothed",
+    "switches",
     "trajectories",
 ]

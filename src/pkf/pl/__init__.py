@@ -8,6 +8,7 @@ from pkf.pl._iterations import convergence, weights
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
 from pkf.pl._samples import samples
+from pkf.pl._switches import switches
 from pkf.pl._trajectory import trajectory
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "q_percentile",
     "regimes",
     "samples",
+    "switches",
     "trajectory",
     "weights",
 ]

@@ -10,6 +10,7 @@ from pkf import get
 from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 
 @documented
@@ -18,6 +19,7 @@ def change_points(
     *,
     fdr: float = 0.05,
     conditions: Any = None,
+    time_scale: TimeScale = "auto",
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Axes:
@@ -31,6 +33,7 @@ def change_points(
         With a result of :func:`pkf.tl.change_points`.
     $fdr
     $conditions
+    $time_scale
     $key
     $ax
 
@@ -47,6 +50,7 @@ def change_points(
     'genes that change (5% FDR)'
     """
     result = Result(adata, key)
+    axis = TimeAxis(result, time_scale)
     table = get.change_points(adata, fdr=fdr, key=key)
     palette = _style.chosen_colors(result, conditions)
     panel = _style.single(ax)
@@ -57,8 +61,9 @@ def change_points(
         counts = counts.reindex(times, fill_value=0)
         panel.plot(times, counts, color=color, lw=1.3, marker="o", ms=3)
         most = max(most, counts.max())
+    axis.apply(panel)
     panel.set_ylim(-0.03 * most, 1.05 * most)
     panel.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    _style.decorate(panel, _style.time_label(result), f"genes that change ({100 * fdr:g}% FDR)")
+    _style.decorate(panel, axis.label, f"genes that change ({100 * fdr:g}% FDR)")
     _style.legend(panel, _style.condition_entries(result, palette), outside=ax is None)
     return panel

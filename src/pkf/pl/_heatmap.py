@@ -18,6 +18,7 @@ from pkf._docs import documented
 from pkf._messages import check_choice, check_count
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 _MOST_NAMES = 60
 _MOST_COLUMNS = 6
@@ -33,6 +34,7 @@ def heatmap(
     reference: Any = None,
     n_genes: int = 50,
     gene_symbols: str | None = None,
+    time_scale: TimeScale = "auto",
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Figure:
@@ -53,6 +55,9 @@ def heatmap(
     n_genes
         How many genes to choose, if `genes` is not given.
     $gene_symbols
+    time_scale
+        `"linear"` or `"log"` give each column the width of its time. Otherwise all are equally
+        wide.
     $key
     ax
         Where to draw a single condition; by default a new figure.
@@ -72,6 +77,7 @@ def heatmap(
     check_choice("values", values, ["mean", "Q", "difference"])
     check_count("n_genes", n_genes)
     result = Result(adata, key)
+    axis = TimeAxis(result, "rank" if time_scale == "auto" else time_scale)
     shown = list(_style.chosen_colors(result, conditions))
     if genes is None:
         best = get.scores(adata, gene_symbols=gene_symbols, key=key)
@@ -99,7 +105,7 @@ def heatmap(
         }
     if ax is not None and len(panels) > 1:
         raise ValueError(f"ax holds one condition, and there are {len(panels)}. Pass conditions=.")
-    return _draw(result, panels, names, values, ax)
+    return _draw(result, panels, names, values, axis, ax)
 
 
 def _differences(
@@ -133,7 +139,12 @@ def _scale(values: str, everything: Floats) -> tuple[str, str, Normalize]:
 
 
 def _draw(
-    result: Result, panels: dict[str, pd.DataFrame], names: np.ndarray, values: str, ax: Axes | None
+    result: Result,
+    panels: dict[str, pd.DataFrame],
+    names: np.ndarray,
+    values: str,
+    axis: TimeAxis,
+    ax: Axes | None,
 ) -> Figure:
     liveliest = max(panels.values(), key=lambda block: block.var(axis=1).sum())
     order = np.argsort(liveliest.fillna(-np.inf).to_numpy().argmax(axis=1), kind="stable")
@@ -148,20 +159,13 @@ def _draw(
         size = (2.0 + margin, 1.3 + 0.115 * names.size if named else 4.5)
         axes = _style.wrapped_grid(len(panels), _MOST_COLUMNS, panel=size)
     for panel, (title, block) in zip(axes, panels.items(), strict=True):
-        # Columns are of equal width: uneven times would squeeze the early ones out of sight.
-        image = panel.imshow(
-            block.to_numpy()[order], colormap, norm, aspect="auto", interpolation="nearest"
-        )
-        step = -(-block.shape[1] // 6)
-        panel.set_xticks(
-            range(0, block.shape[1], step), [f"{time:.4g}" for time in block.columns[::step]]
-        )
+        image = _draw_block(panel, block.iloc[order], axis, cmap=colormap, norm=norm)
         spec = panel.get_subplotspec()
         leftmost = ax is not None or (spec is not None and spec.is_first_col())
         panel.set_yticks(range(len(ticks) * leftmost), ticks * leftmost, **_style.AS_TEXT)
         _style.decorate(
             panel,
-            _style.time_label(result),
+            axis.label,
             f"{names.size:,} genes" if leftmost and not named else "",
             "" if result.keys.condition_key is None else _style.wrap(title, 26, 4),
         )
@@ -173,3 +177,15 @@ def _draw(
     bar.set_label(label, fontsize=_style.LABEL_SIZE)
     bar.ax.tick_params(labelsize=_style.SMALL_SIZE)
     return figure
+
+
+def _draw_block(ax: Axes, block: pd.DataFrame, axis: TimeAxis, **colors: Any) -> Any:
+    if axis.scale != "rank" and block.shape[1] > 1:
+        axis.apply(ax, None)
+        ax.set_ylim(len(block) - 0.5, -0.5)
+        edges = axis.edges(block.columns.to_numpy()), np.arange(len(block) + 1) - 0.5
+        return ax.pcolormesh(*edges, block.to_numpy(), rasterized=True, **colors)
+    image = ax.imshow(block.to_numpy(), aspect="auto", interpolation="nearest", **colors)
+    step = -(-block.shape[1] // 6)
+    ax.set_xticks(range(0, block.shape[1], step), [f"{time:.4g}" for time in block.columns[::step]])
+    return image

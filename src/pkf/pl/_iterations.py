@@ -20,6 +20,7 @@ from pkf._docs import documented
 from pkf._messages import check_count, listing
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 _WEIGHTS = {
     "w_data": ("data weight w", _style.PALETTE[0]),
@@ -39,6 +40,7 @@ def weights(
     model: Model | None = None,
     loss: Callable[..., Any] | None = None,
     gene_symbols: str | None = None,
+    time_scale: TimeScale = "auto",
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Axes:
@@ -55,6 +57,7 @@ def weights(
         From 1; by default the last.
     model, loss, gene_symbols, key
         As in :func:`pkf.get.history`.
+    $time_scale
     $ax
 
     Returns
@@ -69,15 +72,17 @@ def weights(
     3
     """
     result = Result(adata, key)
+    axis = TimeAxis(result, time_scale)
     table, name = _series_history(result, gene, condition, gene_symbols, model=model, loss=loss)
     last = int(table["iteration"].max())
     iteration = last if iteration is None else iteration
     check_count("iteration", iteration, high=last)
     panel = _style.single(ax)
     entries = _draw_lines(panel, table[table["iteration"] == iteration], "time", _WEIGHTS)
+    axis.apply(panel)
     # In the user's axes, the legend needs room above the lines.
     panel.set(yticks=np.linspace(0, 1, 6), ylim=(-0.03, 1.03 if ax is None else 1.4))
-    _style.decorate(panel, _style.time_label(result), f"weight in iteration {iteration}", name)
+    _style.decorate(panel, axis.label, f"weight in iteration {iteration}", name)
     _style.legend(panel, entries, outside=ax is None)
     return panel
 

@@ -14,6 +14,7 @@ from pkf._design import Genes
 from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 # Hue tells the model's accuracy, and paleness the data's noise.
 _COLORS = ("#0072B2", "#D55E00", "#A9D3EC", "#F5C396")
@@ -26,6 +27,7 @@ def regimes(
     *,
     conditions: Any = None,
     gene_symbols: str | None = None,
+    time_scale: TimeScale = "auto",
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Axes:
@@ -39,6 +41,7 @@ def regimes(
         One name or several. By default a condition's strip shows the shares of all genes.
     $conditions
     $gene_symbols
+    $time_scale
     $key
     $ax
 
@@ -55,6 +58,7 @@ def regimes(
     'time'
     """
     result = Result(adata, key)
+    axis = TimeAxis(result, time_scale)
     shown = list(_style.chosen_colors(result, conditions))
     names = (
         ["all genes"] if genes is None else _style.genes_to_draw(result, genes, gene_symbols).names
@@ -72,12 +76,13 @@ def regimes(
     longest = max(len(line) for label, _ in strips for line in label.splitlines())
     panel = _style.single(ax, (4.2 + 0.06 * longest, max(0.3 + height * len(strips), 1.2)))
     for row, (_, part) in enumerate(strips):
-        _draw_strip(panel, row, part)
+        _draw_strip(panel, row, part, axis)
     panel.set_yticks(range(len(strips)), [label for label, _ in strips], **_style.AS_TEXT)
     panel.set_ylim(len(strips) - 0.5, -0.5)
     panel.margins(x=0)
+    axis.apply(panel, None)
     title = "Share of genes in each regime" if genes is None else ""
-    _style.decorate(panel, _style.time_label(result), title=title)
+    _style.decorate(panel, axis.label, title=title)
     panel.tick_params(axis="y", length=0)
     panel.spines["left"].set_visible(False)
     entries: list[tuple[Artist, str]] = [
@@ -88,13 +93,12 @@ def regimes(
     return panel
 
 
-def _draw_strip(ax: Axes, row: int, table: Any) -> None:
+def _draw_strip(ax: Axes, row: int, table: Any, axis: TimeAxis) -> None:
     """Stack the regimes' shares at each time; for one gene, a single regime fills the strip."""
     times, place = np.unique(table["time"], return_inverse=True)
     counts = np.array([np.bincount(place, table["regime"] == name) for name in REGIMES])
     tops = np.cumsum([np.zeros(times.size), *counts / np.maximum(counts.sum(axis=0), 1)], axis=0)
-    middles = (times[1:] + times[:-1]) / 2
-    edges = np.concatenate([[2 * times[0] - middles[0]], middles, [2 * times[-1] - middles[-1]]])
+    edges = axis.edges(times)
     levels = row + 0.42 - 0.84 * tops
     for i, color in enumerate(_COLORS):
         ax.stairs(levels[i + 1], edges, baseline=levels[i], fill=True, color=color, lw=0)

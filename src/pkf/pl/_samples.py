@@ -13,13 +13,16 @@ from pkf import get
 from pkf._docs import documented
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 _MARKERS = "os^Dv<>PXph*"
 _MOST_NAMED = 8
 
 
 @documented
-def samples(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Figure:
+def samples(
+    adata: AnnData, *, conditions: Any = None, time_scale: TimeScale = "auto", key: str = "pkf"
+) -> Figure:
     """Draw the replicates on their first two principal components, and each one's noise.
 
     A line joins each condition's times, and a thin one ties each replicate to its time. Replicates
@@ -29,6 +32,7 @@ def samples(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Figu
     ----------
     $adata
     $conditions
+    $time_scale
     $key
 
     Returns
@@ -44,6 +48,7 @@ def samples(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Figu
     'PC1'
     """
     result = Result(adata, key)
+    axis = TimeAxis(result, time_scale)
     palette = _style.chosen_colors(result, conditions)
     table = get.samples(adata, pca=True, key=key)
     table = table[table["condition"].isin(list(palette))]
@@ -78,17 +83,18 @@ def samples(adata: AnnData, *, conditions: Any = None, key: str = "pkf") -> Figu
                 fontsize=_style.SMALL_SIZE - 1,
                 **_style.AS_TEXT,
             )
+    axis.apply(right, 0.06)
     right.axhline(1, color=_style.GREY, lw=0.6, zorder=0)
     right.set_ylim(0, max(2.5, 1.12 * np.nan_to_num(table["noise"].max())))
     _style.decorate(left, "PC1", "PC2", "Replicates")
     title = "Noise over all genes" + "\n(size of a mark: its weight)" * bool(weighted)
-    _style.decorate(right, _style.time_label(result), "variance over the median replicate's", title)
+    _style.decorate(right, axis.label, "variance over the median replicate's", title)
     figure = _style.figure_of(left)
     ticks = np.arange(times.size)[:: -(-times.size // 8)]
     bar = figure.colorbar(dots, ax=left, shrink=0.7, pad=0.02)
     bar.set_ticks(
         ticks.tolist(), labels=[f"{time:.4g}" for time in times[ticks]], fontsize=_style.SMALL_SIZE
     )
-    bar.set_label(_style.time_label(result), fontsize=_style.LABEL_SIZE, **_style.AS_TEXT)
+    bar.set_label(axis.label, fontsize=_style.LABEL_SIZE, **_style.AS_TEXT)
     _style.legend(left, entries if result.keys.condition_key is not None else [], outside=True)
     return figure

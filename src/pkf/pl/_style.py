@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from pkf._design import Genes, Selection, column, find_label, read_labels, select_genes, unit_of
+from pkf._design import Genes, Selection, column, find_label, read_labels, select_genes
 from pkf._store import Result
 
 # Without this, matplotlib reads a label such as "$x^$" as a formula.
@@ -89,13 +89,6 @@ def decorate(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> N
     ax.grid(False)
 
 
-def time_label(result: Result) -> str:
-    """Such as "time (h)"."""
-    name, unit = result.params["time_key"], result.time_unit
-    said = unit_of(name) == unit
-    return wrap(name, 36, 2) + ("" if said or not unit else f" ({unit})")
-
-
 def colors(result: Result) -> dict[Any, str]:
     """A colour for each condition: scanpy's, where `uns` has them."""
     count = len(result.conditions)
@@ -140,6 +133,17 @@ def chosen_colors(result: Result, conditions: Any) -> dict[Any, str]:
         [find_label(name, result.conditions, "conditions") for name in wanted]
     ]
     return {name: palette[name] for name in names}
+
+
+def compared_conditions(result: Result, conditions: Any, reference: Any) -> dict[Any, str]:
+    """The conditions to give a panel each, which the reference is not, and their titles."""
+    shown, base = list(chosen_colors(result, conditions)), result.reference(reference)
+    if base is None:
+        return {name: wrap(name, 40) if result.keys.condition_key else "" for name in shown}
+    other = result.conditions[base]
+    if shown == [other]:
+        raise ValueError(f"{str(other)!r} is the reference. Name another condition.")
+    return {name: wrap(f"{name} against {other}", 42, 4) for name in shown if name != other}
 
 
 def genes_to_draw(result: Result, genes: Genes, gene_symbols: str | None) -> Selection:

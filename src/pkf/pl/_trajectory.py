@@ -18,6 +18,7 @@ from pkf._measure import choose_matrix, is_in_memory
 from pkf._messages import check_choice, logger
 from pkf._store import Result
 from pkf.pl import _style
+from pkf.pl._time import TimeAxis, TimeScale
 
 Panel = Literal["data", "filter", "smooth", "Q"]
 
@@ -31,6 +32,7 @@ _MOST_DOTS = 5000
 # With more conditions than this, the reference lines for V(Z) would only clutter.
 _MOST_REFERENCES = 4
 _FDR = 0.05
+_SWITCH_MARKS = {"up": "^", "down": "v"}
 
 
 @documented
@@ -40,13 +42,15 @@ def trajectory(
     *,
     panels: Panel | Sequence[Panel] | None = None,
     conditions: Any = None,
+    reference: Any = None,
     gene_symbols: str | None = None,
+    time_scale: TimeScale = "auto",
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Figure:
     """Draw a row for each gene: its data, the filter's path and Q, with conditions overlaid.
 
-    The smoothed path and the change points are added once those tools have run.
+    The smoothed path, the switches and the change points are added once those tools have run.
 
     Parameters
     ----------
@@ -56,7 +60,10 @@ def trajectory(
     panels
         Which of `"data"`, `"filter"`, `"smooth"` and `"Q"` to draw; by default all there are.
     $conditions
+    reference
+        Mark the switches against this condition, and not each course's own.
     $gene_symbols
+    $time_scale
     $key
     ax
         Draw one panel of one gene here: by default the smoothed path, or else the filter's.
@@ -74,12 +81,13 @@ def trajectory(
     9
     """
     result = Result(adata, key)
+    axis = TimeAxis(result, time_scale)
     chosen = _style.genes_to_draw(result, genes, gene_symbols)
     palette = _style.chosen_colors(result, conditions)
     names = _choose_panels(result, panels, ax is not None)
     if ax is not None and chosen.rows.size * len(names) > 1:
         raise ValueError("ax holds one panel of one gene. Pass a single gene and panel, or no ax.")
-    tables = _gather(result, chosen, names, gene_symbols)
+    tables = _gather(result, chosen, names, gene_symbols, axis, reference)
 
     axes = (
         np.array([[_style.single(ax)]])
@@ -94,9 +102,10 @@ def trajectory(
                 own = {kind: _of(parts[row], condition) for kind, parts in tables.items()}
                 _draw(panel, name, own, color, with_noise)
             _finish(panel, name, tables["path"][row])
+            axis.apply(panel)
             _style.decorate(
                 panel,
-                xlabel=_style.time_label(result) if row == len(axes) - 1 else "",
+                xlabel=axis.label if row == len(axes) - 1 else "",
                 ylabel=_style.wrap(gene, 24) if column == 0 else "",
                 title=_TITLES[name] if row == 0 else "",
             )
@@ -118,7 +127,12 @@ def _choose_panels(result: Result, panels: Any, only_one: bool) -> list[str]:
 
 
 def _gather(
-    result: Result, chosen: Selection, panels: list[str], gene_symbols: str | None
+    result: Result,
+    chosen: Selection,
+    panels: list[str],
+    gene_symbols: str | None,
+    axis: TimeAxis,
+    reference: Any,
 ) -> dict[str, list[pd.DataFrame]]:
     """Each kind of table that is needed, split by gene."""
     adata, count = result.adata, chosen.rows.size
@@ -132,14 +146,16 @@ def _gather(
         except (KeyError, ValueError) as error:
             logger.info(f"Drawing no replicates. {error.args[0]}")
     if "smooth" in panels:
-        sampled = result.points["time"]
-        times = np.union1d(sampled, np.linspace(sampled.min(), sampled.max(), 200))
+        times = np.union1d(axis.times, axis.spread(200))
         tables["smooth"] = _style.split_genes(get.smoothed(adata, times=times, **which), count)
     if "Q" in panels and result.has("change_points"):
         changes = get.change_points(adata, fdr=_FDR, **which)
         tables["changes"] = [
             changes.merge(path[["gene", "condition", "time", "Q"]]) for path in tables["path"]
         ]
+    if reference is not None or result.has("switches"):
+        found = get.switches(adata, _FDR, reference, **which)
+        tables["switches"] = [found[found["gene"] == name] for name in chosen.names]
     return tables
 
 
@@ -157,6 +173,8 @@ def _draw(
     marked = {**line, "marker": "o" if len(path) <= 30 else "", "ms": 2.5}
     if panel == "Q":
         ax.plot(time, path["Q"], **marked)
+        if (found := tables.get("switches")) is not None:
+            _mark_switches(ax, found, found["Q"], color)
         if with_noise:
             ax.plot(time, path["data_var"], color=color, lw=0.9, ls=":")
         if (changes := tables.get("changes")) is not None:
@@ -166,11 +184,14 @@ def _draw(
         smooth = tables["smooth"][tables["smooth"]["time"].between(sampled.min(), sampled.max())]
         ax.fill_between(smooth["time"], smooth["lower"], smooth["upper"], **band)
         ax.plot(smooth["time"], smooth["mean"], **line)
+        _mark_on_path(ax, tables, smooth, color)
     else:
         mean, var = ("data_mean", "data_var") if panel == "data" else ("mean", "var")
         sd = np.sqrt(path[var])
         ax.fill_between(time, path[mean] - sd, path[mean] + sd, **band)
         ax.plot(time, path[mean], **(line if panel == "data" else marked))
+        if panel == "filter":
+            _mark_on_path(ax, tables, path, color)
         if panel == "data" and (dots := tables.get("dots")) is not None:
             many = len(dots) > 150
             size, alpha = (2, 0.25) if many else (7, 0.6)
@@ -179,13 +200,28 @@ def _draw(
             )
 
 
+def _mark_on_path(
+    ax: Axes, tables: dict[str, pd.DataFrame], path: pd.DataFrame, color: str
+) -> None:
+    if (found := tables.get("switches")) is not None and len(found):
+        _mark_switches(ax, found, np.interp(found["time"], path["time"], path["mean"]), color)
+
+
+def _mark_switches(ax: Axes, found: pd.DataFrame, heights: Any, color: str) -> None:
+    for direction, marker in _SWITCH_MARKS.items():
+        if (own := (found["direction"] == direction).to_numpy()).any():
+            at, height = found[own], np.asarray(heights)[own]
+            ax.hlines(height, at["time_lower"], at["time_upper"], color="black", lw=1, zorder=4)
+            ax.scatter(
+                at["time"], height, 42, marker=marker, fc=color, ec="black", lw=0.7, zorder=5
+            )
+
+
 def _finish(ax: Axes, panel: str, path: pd.DataFrame) -> None:
     if path["data_mean" if panel == "data" else "mean"].isna().all():
         _style.say_empty(ax, "masked, or too few points")
     elif panel == "Q" and any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
         ax.set_yscale("log", nonpositive="mask")
-    first, last = path["time"].min(), path["time"].max()
-    ax.set_xlim(first - 0.04 * (last - first), last + 0.04 * (last - first))
 
 
 def _share_range(axes: list[Axes]) -> None:
@@ -206,4 +242,8 @@ def _symbols(
         entries.append((Line2D([], [], ls=":", lw=0.9, color=_style.GREY), "data variance V(Z)"))
     if any(len(changes) for changes in tables.get("changes", [])):
         entries.append((Line2D([], [], ms=7, mfc="none", **dot), f"change point ({_FDR:.0%} FDR)"))
+    if any(len(found) for found in tables.get("switches", [])):
+        for direction, marker in _SWITCH_MARKS.items():
+            mark = Line2D([], [], marker=marker, color="black", mfc="0.7", mew=0.7, lw=1)
+            entries.append((mark, f"switch {direction}, 95% interval"))
     return entries

@@ -8,6 +8,7 @@ from pkf.tl._rank_genes import rank_genes
 from pkf.tl._rates import rates
 from pkf.tl._regimes import regimes
 from pkf.tl._smooth import smooth
+from pkf.tl._switches import switches
 
 __all__ = [
     "change_points",
@@ -18,4 +19,5 @@ __all__ = [
     "rates",
     "regimes",
     "smooth",
+    "switches",
 ]

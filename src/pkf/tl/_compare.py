@@ -8,15 +8,10 @@ from anndata import AnnData
 from pkf import _store
 from pkf._core.compiled import Floats, Ints
 from pkf._core.inference import Estimates, adjust_pvalues, differences, offset_test
-from pkf._design import find_label
 from pkf._docs import documented
-from pkf._messages import Message, Option, Step, logger, warn
+from pkf._messages import logger, warn
+from pkf.tl._courses import pair_reasons
 from pkf.tl._evidence import Evidence
-
-_MASKED, _TOO_FEW, _CONSTANT, _UNMATCHED = (
-    _store.REASONS.index(name)
-    for name in ("masked", "too_few_points", "constant", "too_few_common_times")
-)
 
 
 @documented
@@ -59,16 +54,8 @@ def compare(
     'rhythmic'
     """
     result = _store.Result(adata, key)
-    if len(result.conditions) < 2:
-        raise ValueError(
-            Message(
-                "compare needs two or more conditions, and this result has one. Pass ",
-                Option("condition_key"),
-                Step(" to pkf.tl.filter", ""),
-                ".",
-            )
-        )
-    base = 0 if reference is None else find_label(reference, result.conditions, "reference")
+    base = result.reference(result.conditions[0] if reference is None else reference)
+    assert base is not None
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("p-values")
     others = [i for i in range(len(result.conditions)) if i != base]
@@ -105,14 +92,7 @@ def _compare_pair(evidence: Evidence, other: int, base: int) -> tuple[Floats, Fl
         )
 
     points, noise = evidence.joint(other, base)
-    own = evidence.reasons[:, [other, base]]
-    cases = {
-        _MASKED: (own == _MASKED).any(axis=1),
-        _TOO_FEW: (own == _TOO_FEW).any(axis=1),
-        _UNMATCHED: (matched < 2) | (in_one.size == 0),
-        _CONSTANT: (own == _CONSTANT).all(axis=1),
-    }
-    reason = np.select(list(cases.values()), list(cases), 0).astype(np.int8)
+    reason = pair_reasons(evidence, other, base, (matched < 2) | (in_one.size == 0))
     stat, pval = np.full((2, reason.size), np.nan)
     place = np.zeros(present.shape[1], int)
     place[points] = np.arange(points.size)

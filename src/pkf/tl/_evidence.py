@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from pkf._core.replicates import MOST_DRIFTING_TIMES, above_resolution
 from pkf._design import MOST_BULK_REPLICATES
 from pkf._messages import Message, Option, Step, listing, warn
 from pkf._store import REASONS, Result, read_measurements
+
+_Done = TypeVar("_Done")
 
 _VALUES_PER_BLOCK = 2**15
 # Low counts often tie, which would pass for points that differ widely in their noise.
@@ -135,15 +138,15 @@ class Evidence:
         return with_drift(data, independent, np.concatenate(blocks, axis=2)) if blocks else data
 
     def map_genes(
-        self, work: Callable[[Ints, Estimates], None], points: Ints, noise: Noise, usable: Bools
-    ) -> None:
+        self, work: Callable[[Ints, Estimates], _Done], points: Ints, noise: Noise, usable: Bools
+    ) -> list[_Done]:
         """Call `work(rows, estimates)` on blocks of the usable genes, in parallel."""
         genes, sources = np.flatnonzero(usable), self.result.source[points]
         n_loadings = 0 if self._nuisance is None else self._nuisance.n_columns(sources)
         n_loadings += 0 if self.drift is None else points.size
         size = _VALUES_PER_BLOCK // points.size // max(n_loadings // 32, 1)
 
-        def block(run: slice) -> None:
+        def block(run: slice) -> _Done:
             rows = genes[run]
             weight, mean = (
                 x[rows[:, None], points] for x in (self.fit.precision, self.moments.mean)
@@ -154,9 +157,9 @@ class Evidence:
             if self._nuisance is not None:
                 between = self.between and Between._make(each[rows] for each in self.between)
                 data = with_nuisance(data, *self._nuisance.loadings(rows, sources), between)
-            work(rows, data)
+            return work(rows, data)
 
-        run_blocks(block, slices(genes.size, size), self.n_jobs)
+        return run_blocks(block, slices(genes.size, size), self.n_jobs)
 
     def map_series(
         self, work: Callable[[Ints, Estimates, int, Course], None], whole_course: bool = False

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reference
-from pkf._core.kinetics._truncnorm import decay, truncated_moments
+from pkf._core.compiled._functions import decay
+from pkf._core.kinetics._truncnorm import truncated_moments
 
 
 def exact(low, high):

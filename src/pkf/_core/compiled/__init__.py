@@ -1,7 +1,8 @@
 """What all numerics stand on: compiling, threads, array types and small helpers."""
 
 from pkf._core.compiled._arrays import aligned_zeros, row_sums, spread_columns
-from pkf._core.compiled._jit import inlined, kernel
+from pkf._core.compiled._functions import decay, inverse_power, polynomial
+from pkf._core.compiled._jit import inlined, kernel, summing
 from pkf._core.compiled._threads import run_blocks, slices, thread_count
 from pkf._core.compiled._types import Bools, Floats, Ints
 
@@ -10,11 +11,15 @@ __all__ = [
     "Floats",
     "Ints",
     "aligned_zeros",
+    "decay",
     "inlined",
+    "inverse_power",
     "kernel",
+    "polynomial",
     "row_sums",
     "run_blocks",
     "slices",
     "spread_columns",
+    "summing",
     "thread_count",
 ]

@@ -29,6 +29,12 @@ def inlined(function: Function) -> Function:
     return cast("Function", numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def summing(function: Function) -> Function:
+    """As `inlined`, for a helper whose sums may be taken in any order, so that they vectorise."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return cast("Function", numba.njit(forceinline=True, **options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and free of the GIL.
 

@@ -1,5 +1,6 @@
 """The points' means with their covariance, and the tests and rates that follow from them."""
 
+from pkf._core.inference._alignment import align, aligned_differences
 from pkf._core.inference._change_points import growth_misfit, peak_pvalues, relaxation_misfit
 from pkf._core.inference._compare import differences, offset_test
 from pkf._core.inference._covariance import Between, between_variance, with_drift, with_nuisance
@@ -15,6 +16,8 @@ __all__ = [
     "Between",
     "Estimates",
     "adjust_pvalues",
+    "align",
+    "aligned_differences",
     "between_variance",
     "differences",
     "estimates",

@@ -1,11 +1,12 @@
 """The covariance of a course's point means, as the tests need it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pkf._core.compiled import Bools, Floats, row_sums
+from pkf._core.compiled import Bools, Floats, Ints, row_sums
 from pkf._core.noise import Noise
 
 
@@ -40,6 +41,39 @@ class Estimates(NamedTuple):
     def present(self) -> Bools:
         """Which points the gene has."""
         return self.weight > 0
+
+    def take(self, genes: Ints) -> "Estimates":
+        """Some of the genes."""
+        return Estimates._make(x[genes] if isinstance(x, np.ndarray) else x for x in self)
+
+    def coarsened(self, times: Floats, most: int) -> tuple["Estimates", Floats]:
+        """Average runs of neighbouring points, to leave at most `most`; and their times."""
+        if times.size <= most:
+            return self, times
+        starts = np.arange(0, times.size, -(-times.size // most))
+        total = partial(np.add.reduceat, indices=starts, axis=1)
+        count = np.maximum(total(1.0 * self.present), 1)
+        spread = total(self.spread) / count**2
+        coarse = self._replace(
+            mean=total(self.mean) / count,
+            weight=total(self.weight),
+            spread=spread,
+            loadings=None if self.loadings is None else total(self.loadings) / count[..., None],
+            point_df=self.point_df[:, starts],
+            reliance=self.reliance[:, starts],
+        )
+        return coarse, np.add.reduceat(times, starts) / np.diff(starts, append=times.size)
+
+    def logged(self) -> "Estimates":
+        """On a log scale, without the points that are not clearly above zero."""
+        clear = self.present & (self.mean > 3 * np.sqrt(self.spread * self.level[:, None]))
+        mean = np.where(clear, self.mean, 1.0)
+        return self._replace(
+            mean=np.log(mean),
+            weight=self.weight * mean**2 * clear,
+            spread=self.spread / mean**2 * clear,
+            loadings=None if self.loadings is None else self.loadings * (clear / mean)[..., None],
+        )
 
     def covariance(self) -> Floats:
         """(genes, points, points), in units of `level`. A missing point has a variance of 1."""

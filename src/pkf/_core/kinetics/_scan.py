@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pkf._core.compiled import Floats, Ints, kernel, slices
-from pkf._core.kinetics._truncnorm import decay
+from pkf._core.compiled import Floats, Ints, decay, kernel, slices
 
 _VALUES_PER_TABLE = 2**17
 

@@ -1,29 +1,10 @@
 """Moments of a truncated normal, free of branches and libm calls so that loops vectorise."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from pkf._core.compiled import inlined
-
-# The Chebyshev fit of exp(r) for |r| <= ln(2) / 2, good to 3e-16.
-_EXP = (
-    2.7626357241447223e-07,
-    2.764018079620985e-06,
-    2.4801504346997686e-05,
-    0.00019841170270440067,
-    0.0013888888932488599,
-    0.008333333385667782,
-    0.04166666666657314,
-    0.16666666666554406,
-    0.5000000000000006,
-    1.0000000000000067,
-    1.0,
-)
-_ROUNDER = 1.5 * 2.0**52
+from pkf._core.compiled import decay, inlined, polynomial
 
 # A least-squares rational fit of J2(x) / J1(x) on [0, inf), good to 3e-15; see _tail_integrals.
 _TAIL_NUMERATOR = (
@@ -60,39 +41,6 @@ _FURTHEST = 1e12
 _NARROW = 0.2
 
 
-@intrinsic
-def _power_of_two(_context: Any, _rounded: Any) -> Any:
-    """2**k, given k + _ROUNDER, whose low bits hold k."""
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
-        exponent = builder.shl(builder.add(bits, bits.type(1023)), bits.type(52))
-        return builder.bitcast(exponent, arguments[0].type)
-
-    return types.float64(types.float64), generate
-
-
-@inlined
-def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    """Horner's rule on the even and the odd powers apart, which halves the wait on each."""
-    square = x * x
-    one, other = coefficients[0], coefficients[1]
-    for i in range(2, len(coefficients) - 1, 2):
-        one, other = one * square + coefficients[i], other * square + coefficients[i + 1]
-    if len(coefficients) % 2:
-        return (one * square + coefficients[-1]) + other * x
-    return one * x + other
-
-
-@inlined
-def decay(x: float) -> float:
-    """exp(-x) for x >= 0, and exactly 0 past 100."""
-    rounded = _ROUNDER - x * (1 / math.log(2))
-    k = rounded - _ROUNDER
-    value = _polynomial(-x - k * math.log(2), _EXP) * _power_of_two(rounded)
-    return value if x < 100 else 0.0
-
-
 @inlined
 def _tail_integrals(x: float) -> tuple[float, float, float, float]:
     """The numerators of J0, J1 and J2, and their common denominator.
@@ -101,8 +49,8 @@ def _tail_integrals(x: float) -> tuple[float, float, float, float]:
     J0 is the Mills ratio. Running its continued fraction down from J2 / J1 only ever adds, so
     nothing cancels however large x is.
     """
-    j2 = _polynomial(x, _TAIL_NUMERATOR)
-    j1 = _polynomial(x, _TAIL_DENOMINATOR)
+    j2 = polynomial(x, _TAIL_NUMERATOR)
+    j1 = polynomial(x, _TAIL_DENOMINATOR)
     j0 = x * j1 + j2
     return j0, j1, j2, x * j0 + j1
 

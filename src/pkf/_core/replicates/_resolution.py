@@ -4,7 +4,7 @@ import numpy as np
 
 from pkf._core.compiled import Floats
 from pkf._core.moments import gene_means
-from pkf._core.noise import Noise
+from pkf._core.noise import MAX_DF, Noise
 
 # Rounding that noise does not blur averages out over no more than this many readings.
 _INDEPENDENT_ROUNDINGS = 12
@@ -38,4 +38,5 @@ def above_resolution(noise: Noise, mean: Floats, weight: np.ndarray, step: float
         shape=np.divide(shape, level[:, None], noise.shape.copy(), where=level[:, None] > 0),
         level=level,
         outside_level=np.maximum(noise.outside_level, floor),
+        outside_df=np.where(floor > noise.outside_level, MAX_DF, noise.outside_df),
     )

@@ -1,0 +1,82 @@
+"""Find the switches of all the series that share their times."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pkf._core.compiled import Floats, Ints, run_blocks, slices
+from pkf._core.inference import Estimates
+from pkf._core.kinetics import MIN_POINTS
+from pkf._core.switches._grid import make_grid
+from pkf._core.switches._peaks import Peaks, false_discovery_rates, find_peaks
+from pkf._core.switches._prior import learn_switch_prior, likelihoods
+from pkf._core.switches._search import switch_maps
+from pkf._core.switches._series import prepare, standard_errors
+
+_MOST_TIMES = 400
+_VALUES_PER_BLOCK = 2**18
+# The prior is learned from this many pairs of cells, counted over all series.
+_PAIRS_TO_LEARN_FROM = 1_500_000
+_MOST_TO_LEARN_FROM = 2500
+
+
+class Switches(NamedTuple):
+    """An entry for each switch, in the order of genes and times."""
+
+    gene: Ints
+    time: Floats
+    lower: Floats
+    upper: Floats
+    size: Floats
+    probability: Floats
+    fdr: Floats
+
+
+def find_switches(
+    blocks: Sequence[tuple[Ints, Estimates]],
+    times: Floats,
+    rate_range: tuple[float, float] | None,
+    has_start: bool,
+    n_jobs: int | None,
+    on_progress: Callable[[int], object],
+) -> Switches:
+    """`blocks` pair genes' rows with their estimates. The rest is as in `make_grid`."""
+    parts, sampled = [], times
+    for rows, data in blocks:
+        data, times = data.coarsened(sampled, _MOST_TIMES)
+        enough = np.flatnonzero(np.count_nonzero(data.weight, axis=1) >= MIN_POINTS)
+        on_progress(rows.size - enough.size)
+        runs = slices(enough.size, int(np.clip(_VALUES_PER_BLOCK // times.size**2, 8, 2048)))
+        parts += [(rows[enough[run]], data.take(enough[run])) for run in runs]
+    if not parts:
+        return Switches._make([np.empty(0, int), *np.empty((6, 0))])
+    grid = make_grid(times, rate_range, has_start)
+    errors = [standard_errors(data) for _, data in parts]
+    ordered = np.sort(np.concatenate(errors))
+    typical = float(np.median(ordered))
+    count = int(np.clip(_PAIRS_TO_LEARN_FROM * 2 / grid.cells.size**2, 20, _MOST_TO_LEARN_FROM))
+    # Evenly through the range of noise, whatever the order of the genes.
+    chosen = ordered[:: -(-ordered.size // count)]
+
+    def weigh(place: int) -> tuple[Floats, Floats]:
+        own = np.flatnonzero(np.isin(errors[place], chosen))
+        return likelihoods(prepare(parts[place][1].take(own), grid, typical), grid)
+
+    weighed = run_blocks(weigh, range(len(parts)), n_jobs)
+    prior = learn_switch_prior(*map(np.concatenate, zip(*weighed, strict=True)))
+
+    def search(part: tuple[Ints, Estimates]) -> Peaks:
+        data = prepare(part[1], grid, typical)
+        moving = np.flatnonzero(data.moves)
+        peaks = find_peaks(*switch_maps(data.take(moving), grid, prior), grid)
+        on_progress(part[0].size)
+        return peaks._replace(series=part[0][moving[peaks.series]])
+
+    found = Peaks._make(map(np.concatenate, zip(*run_blocks(search, parts, n_jobs), strict=True)))
+    found = Peaks._make(each[np.lexsort((found.place, found.series))] for each in found)
+    steps = np.arange(times.size)
+    # The first cell stands for the first time, also where times were averaged.
+    at = [np.where(each > 0, np.interp(each, steps, times), sampled[0]) for each in found[1:4]]
+    rates = false_discovery_rates(found.probability)
+    return Switches._make([found.series, *at, found.size, found.probability, rates])

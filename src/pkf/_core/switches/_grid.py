@@ -1,0 +1,77 @@
+"""Where a switch may lie, and the curves that follow one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pkf._core.compiled import Bools, Floats
+from pkf._core.kinetics import relaxed_fraction
+
+# Longer courses need no cells between their samples.
+_MOST_HALVED = 64
+_RATE_STEP = 2.0
+_MOST_RATES = 9
+# A switch need never be placed more finely than one part in this many of the course.
+_FINEST_PLACING = 40
+# Growth slows gradually, so its changes have no sharp time.
+_FINEST_GROWTH = 14
+# A cell smears a switch's place, so that one interval either way needs a little more than one.
+_INTERVALS = 1.12
+
+
+class Grid(NamedTuple):
+    """Cells in time, the first of which stands for "at or before the first sample"."""
+
+    per_interval: int
+    cells: Floats
+    """Their times, and the last time."""
+    window: float
+    """How many cells away a switch may be, and still count as the one that was called."""
+    has_start: bool
+    """False where a slope from the start is no switch."""
+    keep: Floats
+    """(rates, cells): the curve from a cell is `rise` at the next, plus `keep` times its curve."""
+    rise: Floats
+    effect: Floats
+    """(rates, cells): what to multiply a curve's coefficient by to report its size."""
+
+    def near(self, centre: Floats) -> Floats:
+        """(centres, cells): how much of each cell lies within a switch's reach of each centre."""
+        places = np.arange(self.cells.size)
+        time, reach = np.interp(centre, places, self.cells), np.ptp(self.cells) / _FINEST_PLACING
+        low = np.minimum(centre - self.window, np.interp(time - reach, self.cells, places))
+        high = np.maximum(centre + self.window, np.interp(time + reach, self.cells, places))
+        starts, ends = np.append(-1e-9, places[1:-1] - 0.5), np.append(0, places[1:-1] + 0.5)
+        shared = np.minimum(high[:, None], ends) - np.maximum(low[:, None] - 1e-9, starts)
+        return np.clip(shared / (ends - starts), 0, 1)
+
+    def allowed(self, count: int) -> Bools:
+        """(count, cells): where a first switch may lie."""
+        return np.tile(np.arange(self.keep.shape[1]) >= 1 - self.has_start, (count, 1))
+
+
+def make_grid(
+    times: Floats, rate_range: tuple[float, float] | None, has_start: bool = True
+) -> Grid:
+    """Without a range of rates, the curves are straight, and a size is a change of slope."""
+    per_interval, span = 1 + (times.size <= _MOST_HALVED), np.ptp(times)
+    cells = np.interp(
+        np.arange((times.size - 1) * per_interval + 1) / per_interval, np.arange(times.size), times
+    )
+    rates = np.zeros(1)
+    if rate_range is not None:
+        slow, fast = 2 / span, 3 / np.percentile(np.diff(times), 10)
+        count = min(int(np.ceil(np.log(fast / slow) / np.log(_RATE_STEP) - 1e-6)) + 1, _MOST_RATES)
+        rates = np.unique(np.clip([0, *np.geomspace(slow, fast, count)], *rate_range))
+    rates, steps = rates[:, None], np.diff(cells)
+    effect = relaxed_fraction(rates, times[-1] - cells[:-1], span / 2)
+    return Grid(
+        per_interval,
+        cells,
+        per_interval
+        * max(times.size / (_FINEST_GROWTH if rate_range is None else _FINEST_PLACING), _INTERVALS),
+        has_start,
+        np.exp(-rates * steps),
+        relaxed_fraction(rates, steps, span / 2),
+        np.full_like(effect, 2 / span) if rate_range is None else effect,
+    )
