@@ -16,6 +16,7 @@ from experiments import (
     make,
     population_truth,
 )
+from responses import response_sizes, responses, responses_in_real_data
 from switches import switches, switches_in_real_data
 
 FDR = 0.05
@@ -250,6 +251,9 @@ if __name__ == "__main__":
             population,
             rank_genes,
             null_pvalues,
+            responses_in_real_data,
+            responses,
+            response_sizes,
             switches,
             switches_in_real_data,
             held_out,

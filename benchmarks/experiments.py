@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import special
 
 import pkf
 
@@ -237,7 +238,7 @@ def plate(n_times, n_wells=96):
 
 
 def counts_with_responses(rng, n_genes, n_times, n_replicates, conditions="B", dispersion=0.05):
-    """Negative binomial counts. In B, a fifth of the genes pulse, rise slowly or start from zero."""
+    """Negative binomial. In B, a fifth of the genes pulse, rise slowly or start from zero."""
     obs = grid(conditions, np.arange(float(n_times)), n_replicates)
     along = obs["time"].to_numpy()[:, None] / (n_times - 1)
     kind = np.where(np.arange(n_genes) < n_genes // 5, np.arange(n_genes) % 3, -1)
@@ -261,4 +262,41 @@ def counts_with_responses(rng, n_genes, n_times, n_replicates, conditions="B", d
         counts.astype(float), obs["time"].to_numpy(), condition=obs["condition"].to_numpy()
     )
     adata.var["changes"] = kind >= 0
+    return adata
+
+
+def shaped_responses(rng, n_genes, n_times=12, n_replicates=3, sizes=(0.4, 3), sd=0.3):
+    """Half of the genes take one of the six shapes. `var` has it, and the true largest change."""
+    along = np.linspace(0, 1, n_times)[:, None]
+    when, width = rng.uniform(0.25, 0.55, n_genes), rng.uniform(0.07, 0.15, n_genes)
+
+    def bump(centre):
+        return np.exp(-0.5 * ((along - centre) / width) ** 2)
+
+    rise = np.where(
+        rng.random(n_genes) < 0.5,
+        -np.expm1(-along / when),
+        special.expit((along - when) / width * 2),
+    )
+    cycles, turn = rng.uniform(1.7, 2.5, n_genes), rng.random(n_genes)
+    curves = {
+        "up": rise,
+        "down": -rise,
+        "transient up": bump(when),
+        "transient down": -bump(when),
+        "rhythmic": np.cos(2 * np.pi * (cycles * along + turn)) / 2,
+        "complex": bump(0.3) - 0.8 * bump(0.7),
+    }
+    shape = np.where(np.arange(n_genes) % 2, rng.choice(list(curves), n_genes), "flat")
+    size = rng.uniform(*sizes, n_genes)
+    truth = np.select([shape == name for name in curves], list(curves.values())) * size
+    noise = gene_noise(rng, n_times * n_replicates, n_genes, sd)
+    adata = make(
+        8 + truth.repeat(n_replicates, axis=0) + noise, np.arange(n_times).repeat(n_replicates)
+    )
+    departure = truth - truth[0]
+    change = departure[np.abs(departure).argmax(axis=0), np.arange(n_genes)]
+    adata.var = adata.var.assign(
+        shape=shape, size=size, change=change, period=(n_times - 1) / cycles
+    )
     return adata

@@ -38,6 +38,7 @@ def filtered(adata=None, **options):
 def analysed(adata=None, **options):
     adata = filtered(adata, **options)
     for tool in (
+        pkf.tl.responses,
         pkf.tl.switches,
         pkf.tl.rank_genes,
         pkf.tl.change_points,
@@ -66,6 +67,8 @@ def all_tables(adata, genes=("g0", "g1")):
     tables = {name: getattr(pkf.get, name)(adata, genes) for name in names}
     tables["change_points"] = pkf.get.change_points(adata, fdr=1, genes=genes)
     if "switches" in adata.uns["pkf"]:
+        tables["responses"] = pkf.get.responses(adata, genes=genes)
+        tables["contrasts"] = pkf.get.contrasts(adata, genes=genes)
         tables["switches"] = pkf.get.switches(adata, 1, genes=genes)
     tables["between"] = pkf.get.smoothed(adata, genes, times=[0.5, 3.0])
     tables["scores"] = pkf.get.scores(adata).loc[list(genes)]

@@ -135,6 +135,14 @@ def check_fdr(fdr: float) -> None:
         )
 
 
+def check_min_change(min_change: float) -> None:
+    """Raise unless this is a size."""
+    if not (isinstance(min_change, numbers.Real) and 0 <= min_change < float("inf")):
+        raise ValueError(
+            Message(Option("min_change"), f" must be a number of at least 0, not {min_change!r}.")
+        )
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -55,7 +55,17 @@ def test_filtering_again_removes_what_was_derived_and_only_that():
 
 @pytest.mark.parametrize(
     "tool",
-    ["switches", "rank_genes", "change_points", "compare", "smooth", "regimes", "rates", "cluster"],
+    [
+        "responses",
+        "switches",
+        "rank_genes",
+        "change_points",
+        "compare",
+        "smooth",
+        "regimes",
+        "rates",
+        "cluster",
+    ],
 )
 def test_copies_and_views_leave_the_original_alone(tool):
     adata = filtered()

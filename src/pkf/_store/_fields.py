@@ -33,6 +33,27 @@ ARRAYS = {
         f"switch_{name}"
         for name in ("condition", "time", "lower", "upper", "size", "probability", "fdr")
     ),
+    "responses": (
+        *(
+            f"response_{name}"
+            for name in (
+                "shape",
+                "change",
+                "lower",
+                "upper",
+                "peak_time",
+                "half_time",
+                "period",
+                "phase",
+                "amplitude",
+            )
+        ),
+        *(f"response_{name}" for name in ("stat", "pval", "pval_adj", "reason")),
+        *(
+            f"response_{name}"
+            for name in ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj")
+        ),
+    ),
     "regimes": ("regime", "regime_noise_ratio"),
     "rates": (
         "rate",

@@ -128,6 +128,19 @@ class Result:
             )
         return find_label(label, self.conditions, "reference")
 
+    @property
+    def usual_reference(self) -> int | None:
+        """The place of the reference that a test has run with, if any has."""
+        if self.has("compare"):
+            return int(self.settings("compare")["reference_index"])
+        tested = (
+            i
+            for i in range(len(self.conditions))
+            for tool in ("responses", "switches")
+            if self.has(versus(tool, i))
+        )
+        return next(tested, None)
+
     def compared(self, tool: str, label: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The settings and arrays of a tool that ran with this reference, or with none."""
         base = self.reference(label)

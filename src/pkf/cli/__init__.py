@@ -99,6 +99,10 @@ def main() -> None:
 @click.option("--n-iter", default=10, show_default=True, help="Iterations, up to 100,000.")
 @click.option("--tol", type=float, help="Stop a series once it moves less than this.")
 @click.option("--reference", metavar="LABEL", help="The condition to compare the others with.")
+@click.option("--min-change", default=0.0, help="Test responses against this size; 1 is twofold.")
+@click.option(
+    "--allow-offset", is_flag=True, help="A constant gap to the reference is no response."
+)
 @click.option("--reach", default=1, show_default=True, help="Half-width of change-point windows.")
 @click.option("--smooth", is_flag=True, help="Also estimate paths with 95% intervals.")
 @click.option("--fdr", default=0.05, show_default=True, help="The false discovery rate.")

@@ -2,6 +2,10 @@
 
 # The names are fixed, so that no label ever becomes part of a path.
 TABLES = (
+    "responses",
+    "responses_vs_reference",
+    "contrasts",
+    "contrasts_vs_reference",
     "switches",
     "switches_vs_reference",
     "ranked_genes",
@@ -14,6 +18,8 @@ TABLES = (
 )
 PLOTS = (
     "trajectory",
+    "responses",
+    "responses_vs_reference",
     "switches",
     "switches_vs_reference",
     "heatmap",

@@ -11,6 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import get
+from pkf._design import select_genes
 from pkf._messages import listing
 from pkf._store import Result, versus
 from pkf.cli._console import say
@@ -21,6 +22,8 @@ _NEEDS = {
     "smoothed": "smooth",
     "samples": "samples",
     "switches": "switches",
+    "responses": "responses",
+    "contrasts": "responses",
 }
 _VERSUS = "_vs_reference"
 _MOST_CONDITIONS_LISTED = 30
@@ -40,9 +43,7 @@ class Report:
     def reference(self) -> Any:
         """The condition that the others were compared with, or None."""
         result = Result(self.adata, self.key)
-        if not result.has("compare"):
-            return None
-        return result.conditions[result.settings("compare")["reference_index"]]
+        return None if result.usual_reference is None else result.conditions[result.usual_reference]
 
     def has(self, name: str) -> bool:
         """Whether the tool behind a table or plot has run."""
@@ -70,14 +71,9 @@ class Report:
         return self._tables[name]
 
     def top_genes(self, count: int) -> list[str]:
-        """By p-value where there is one, and else by score."""
-        if Result(self.adata, self.key).has("rank_genes"):
-            ranked = self.table("ranked_genes").sort_values(
-                ["pval", "stat"], ascending=[True, False]
-            )
-            return list(ranked["gene"].unique()[:count])
-        best = get.scores(self.adata, gene_symbols=self.gene_symbols, key=self.key).max(axis=1)
-        return list(best.sort_values(ascending=False).index.unique()[:count])
+        """The names of the most significant ones."""
+        rows = get.top_genes(Result(self.adata, self.key), count)
+        return list(select_genes(self.adata, None, self.gene_symbols).names[rows])
 
     def plotter(
         self, name: str, suffix: str, genes: list[str] | None = None, conditions: Any = None
@@ -92,7 +88,7 @@ class Report:
 
             from pkf import pl
 
-            shown = genes or self.top_genes(4 if name == "trajectory" else 50)
+            shown = genes or (self.top_genes(4) if name == "trajectory" else None)
             figure = self._call(pl, name, genes=shown, conditions=conditions).figure
             figure.savefig(path, format=suffix, dpi=200)
             plt.close(figure)
@@ -119,18 +115,41 @@ class Report:
         status = result.column("status").value_counts()
         say("Genes: " + ", ".join(f"{count:,} {name}" for name, count in status.items() if count))
         say(f"At a false discovery rate of {100 * self.fdr:g}%:")
-        ranked, changes = self.table("ranked_genes"), self.table("change_points")
-        differing = self.table("comparison") if self.has("comparison") else None
-        for name in result.conditions[:_MOST_CONDITIONS_LISTED]:
-            line = f"  {name}: {self._called(ranked, name).size:,} genes change regulation"
-            line += f", {np.count_nonzero(changes['condition'] == name):,} change points"
-            line += f", {np.count_nonzero(self.table('switches')['condition'] == name):,} switches"
-            if differing is not None and name != (reference := differing["reference"].iloc[0]):
-                tested = differing["pval"][differing["condition"] == name].notna().any()
-                count = f"{self._called(differing, name).size:,} genes differ from"
-                line += f", {count if tested else 'not compared with'} {reference}"
-            say(line)
+        for sentence in self.findings()[:_MOST_CONDITIONS_LISTED]:
+            say(f"  {sentence}")
         say(f"Top genes: {listing(self.top_genes(8), 8)}")
 
-    def _called(self, table: pd.DataFrame, condition: object) -> pd.Series:
-        return table["gene"][(table["condition"] == condition) & (table["pval_adj"] <= self.fdr)]
+    def findings(self) -> list[str]:
+        """A sentence for each condition, and for each comparison."""
+        result, sentences = Result(self.adata, self.key), []
+        for suffix in ("", _VERSUS):
+            tables = {
+                name: self.table(name + suffix)
+                for name in ("responses", "switches")
+                if self.has(name + suffix)
+            }
+            for name in result.conditions if tables else ():
+                if not suffix or name != self.reference:
+                    own = {
+                        tool: table[table["condition"] == name] for tool, table in tables.items()
+                    }
+                    subject = f"{name} against {self.reference}" if suffix else name
+                    sentences.append(f"{subject}: {self._finding(own, bool(suffix))}")
+        return sentences
+
+    def _finding(self, tables: dict[str, pd.DataFrame], compared: bool) -> str:
+        parts = []
+        if (table := tables.get("responses")) is not None:
+            if not table["pval"].notna().any():
+                return "no gene could be tested."
+            shapes = table["shape"][table["pval_adj"] <= self.fdr].value_counts()
+            kinds = ", ".join(f"{count:,} {shape}" for shape, count in shapes.items())
+            verb = "differ" if compared else "respond"
+            parts.append(f"{shapes.sum():,} genes {verb}" + f" ({kinds})" * bool(kinds))
+        if (table := tables.get("switches")) is not None:
+            ups = np.count_nonzero(table["direction"] == "up")
+            parts.append(
+                f"{ups:,} switches up and {len(table) - ups:,} down, in "
+                f"{table['gene'].nunique():,} genes"
+            )
+        return "; ".join(parts) + "."

@@ -13,7 +13,7 @@ from pkf._core.kinetics import MIN_POINTS
 from pkf._design import select_genes
 from pkf._filtering import Options
 from pkf._measure import choose_matrix, is_in_memory
-from pkf._messages import Message, Option, check_count, check_fdr, listing, warn
+from pkf._messages import Message, Option, check_count, check_fdr, check_min_change, listing, warn
 from pkf._store import Result
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
@@ -31,6 +31,8 @@ def run_command(
     normalize: bool,
     smooth: bool,
     reference: str | None,
+    min_change: float,
+    allow_offset: bool,
     reach: int,
     fdr: float,
     gene_symbols: str | None,
@@ -43,6 +45,7 @@ def run_command(
     Options(*(options[name] for name in Options._fields)).settings()
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
+    check_min_change(min_change)
 
     options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
 
@@ -63,12 +66,18 @@ def run_command(
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         tl.filter(adata, **options)
         report = Report(adata, options["key_added"], gene_symbols, fdr)
-        analyse(report, reference, reach, smooth, options["n_jobs"])
+        analyse(report, reference, reach, smooth, options["n_jobs"], min_change, allow_offset)
         destination.write(report, root, stack.close)
 
 
 def analyse(
-    report: Report, reference: str | None, reach: int, smooth: bool, n_jobs: int | None
+    report: Report,
+    reference: str | None,
+    reach: int,
+    smooth: bool,
+    n_jobs: int | None,
+    min_change: float = 0.0,
+    allow_offset: bool = False,
 ) -> None:
     """Run the tests on a filtered object, and print the design and the findings."""
     report.say_design()
@@ -76,6 +85,8 @@ def analyse(
     if reference is not None or len(Result(report.adata, report.key).conditions) > 1:
         tl.compare(report.adata, reference, **shared)
     for against in dict.fromkeys([None, report.reference]):
+        offset = allow_offset and against == report.reference
+        tl.responses(report.adata, against, min_change=min_change, allow_offset=offset, **shared)
         tl.switches(report.adata, against, **shared)
     tl.rank_genes(report.adata, **shared)
     tl.change_points(report.adata, reach=reach, **shared)

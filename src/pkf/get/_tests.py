@@ -7,20 +7,16 @@ from anndata import AnnData
 from pkf._design import Genes, Selection, select_genes
 from pkf._docs import documented
 from pkf._messages import check_fdr
-from pkf._store import REASONS, Result
+from pkf._store import Result
 from pkf.get._scores import score_table
-from pkf.get._tidy import tidy, tidy_where
+from pkf.get._tidy import by_significance, tidy_where
 
 
 def _by_significance(
     result: Result, tool: str, genes: Selection, labels: dict, effect: dict[str, np.ndarray]
 ) -> pd.DataFrame:
     values = {name: result.array(f"{tool}_{name}") for name in ("stat", "pval", "pval_adj")}
-    reason = np.array(REASONS, dtype=object)[result.array(f"{tool}_reason")]
-    values = {**effect, **values, "status": reason}
-    table = tidy(genes, labels, {name: array[genes.rows] for name, array in values.items()})
-    place = np.tile(np.arange(reason.shape[1]), genes.rows.size)
-    return table.iloc[np.lexsort((-table["stat"], table["pval"], place))].reset_index(drop=True)
+    return by_significance(genes, labels, effect | values, result.array(f"{tool}_reason"))
 
 
 @documented

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pkf._core.compiled import Bools, Ints
 from pkf._design import Selection
-from pkf._store import Result
+from pkf._store import REASONS, Result
 
 
 def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any]) -> pd.DataFrame:
@@ -47,3 +47,13 @@ def replicates_of_points(point_source: Ints, replicate_source: Ints) -> tuple[In
     points = pd.DataFrame({"source": point_source}).reset_index(names="point")
     pairs = points.merge(pd.DataFrame({"source": replicate_source}).reset_index(names="replicate"))
     return pairs["point"].to_numpy(), pairs["replicate"].to_numpy()
+
+
+def by_significance(
+    genes: Selection, labels: Mapping[str, Any], values: Mapping[str, np.ndarray], reason: Ints
+) -> pd.DataFrame:
+    """A test's table, by condition and then by p-value. Arrays are of all the genes."""
+    values = {**values, "status": np.array(REASONS, dtype=object)[reason]}
+    table = tidy(genes, labels, {name: array[genes.rows] for name, array in values.items()})
+    place = np.tile(np.arange(reason.shape[1]), genes.rows.size)
+    return table.iloc[np.lexsort((-table["stat"], table["pval"], place))].reset_index(drop=True)

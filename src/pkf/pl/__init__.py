@@ -7,6 +7,7 @@ from pkf.pl._heatmap import heatmap
 from pkf.pl._iterations import convergence, weights
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
+from pkf.pl._responses import responses
 from pkf.pl._samples import samples
 from pkf.pl._switches import switches
 from pkf.pl._trajectory import trajectory
@@ -19,6 +20,7 @@ __all__ = [
     "heatmap",
     "q_percentile",
     "regimes",
+    "responses",
     "samples",
     "switches",
     "trajectory",

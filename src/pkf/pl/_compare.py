@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,8 +14,6 @@ from pkf._docs import documented
 from pkf._messages import check_count, check_fdr
 from pkf._store import Result
 from pkf.pl import _style
-
-_PALE = "#BBBBBB"
 
 
 @documented
@@ -68,16 +65,8 @@ def compare(
     if table.empty:
         raise ValueError("There are no genes to draw. Pass an object with at least one.")
     reference, palette = table["reference"].iloc[0], _style.colors(result)
-    shown = [name for name in _style.chosen_colors(result, conditions) if name != reference]
-    if not shown:
-        raise ValueError(f"{str(reference)!r} is the reference. Name another condition.")
-    if ax is not None and len(shown) > 1:
-        raise ValueError(f"ax holds one comparison, and there are {len(shown)}. Pass conditions=.")
-    axes = (
-        [_style.single(ax)]
-        if ax is not None
-        else _style.wrapped_grid(len(shown), 4, panel=(3.4, 3.0))
-    )
+    shown = list(_style.compared_conditions(result, conditions, reference))
+    axes = _style.panel_each(len(shown), ax)
     for panel, condition in zip(axes, shown, strict=True):
         own = table[table["condition"] == condition]
         own = own.assign(
@@ -85,7 +74,7 @@ def compare(
         )
         drawn = own.dropna(subset=["delta_score", "height"])
         higher = np.where(drawn["delta_score"] > 0, palette[condition], palette[reference])
-        color = np.where(drawn["called"], higher, _PALE)
+        color = np.where(drawn["called"], higher, _style.PALE)
         size = 5 if len(drawn) > 200 else 16
         panel.scatter(
             drawn["delta_score"],
@@ -99,7 +88,7 @@ def compare(
         top = 1.05 * np.max(drawn["height"].to_numpy(), initial=2)
         panel.set_ylim(-0.02 * top, top)
         panel.axvline(0, color=_style.GREY, lw=0.6, zorder=0)
-        _name_genes(panel, drawn[drawn["called"]].head(n_labels))
+        _style.name_genes(panel, drawn[drawn["called"]].head(n_labels), "delta_score")
         names = _style.wrap(f"{condition} against {reference}", 42, 4)
         count = f"{own['called'].sum():,} of {own['pval'].count():,} differ at {100 * fdr:g}% FDR"
         _style.decorate(panel, "score less the reference's", "−log10 p", f"{names}\n{count}")
@@ -108,34 +97,7 @@ def compare(
             (Patch(color=palette[name]), _style.wrap(f"differs, higher score in {name}"))
             for name in (*shown, reference)
         ]
-        _style.legend(axes[0], [*entries, (Patch(color=_PALE), "not significant")], outside=True)
+        _style.legend(
+            axes[0], [*entries, (Patch(color=_style.PALE), "not significant")], outside=True
+        )
     return _style.figure_of(axes[0])
-
-
-def _name_genes(ax: Axes, genes: pd.DataFrame) -> None:
-    """Stack the names in a margin on the right, where they cover neither points nor each other."""
-    if genes.empty:
-        return
-    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    ax.set_xlim(left, right + 0.4 * (right - left))
-    spacing = (top - bottom) / max(len(genes), 15)
-    level = top + spacing / 2
-    for place, gene in enumerate(genes.itertuples()):
-        level = max(
-            min(gene.height, level - spacing), bottom + (len(genes) - place - 0.5) * spacing
-        )
-        ax.annotate(
-            _style.wrap(gene.gene, 32, 1),
-            (gene.delta_score, gene.height),
-            (right + 0.04 * (right - left), level),
-            va="center",
-            fontsize=_style.SMALL_SIZE - 1,
-            arrowprops={
-                "arrowstyle": "-",
-                "lw": 0.4,
-                "color": "0.6",
-                "relpos": (0, 0.5),
-                "shrinkB": 1,
-            },
-            **_style.AS_TEXT,
-        )

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pkf import get
 from pkf._core.compiled import Floats
 from pkf._core.filter import q_ratio
-from pkf._design import Genes, find_label
+from pkf._design import Genes, find_label, select_genes
 from pkf._docs import documented
 from pkf._messages import check_choice, check_count
 from pkf._store import Result
@@ -44,13 +44,16 @@ def heatmap(
     ----------
     $adata
     genes
-        Any number of names; by default the `n_genes` with the highest score in any condition.
+        Any number of names; by default the `n_genes` most significant in any condition. They come
+        from :func:`pkf.tl.responses`, or else from :func:`pkf.tl.rank_genes`, which goes first for
+        `"Q"`; for `"difference"`, from a test against the reference. Before any test, they are
+        those with the highest score, or the largest difference.
     values
         `"mean"`: the filter's mean, as a z-score over all that is drawn of the gene. `"Q"`:
         Q / V(Z). `"difference"`: a condition's mean less the reference's, at their common times.
     $conditions
     reference
-        What `"difference"` subtracts; by default that of :func:`pkf.tl.compare`, or else the first
+        What `"difference"` subtracts; by default that of a test that has run, or else the first
         condition.
     n_genes
         How many genes to choose, if `genes` is not given.
@@ -79,10 +82,10 @@ def heatmap(
     result = Result(adata, key)
     axis = TimeAxis(result, "rank" if time_scale == "auto" else time_scale)
     shown = list(_style.chosen_colors(result, conditions))
+    base = _reference(result, reference) if values == "difference" else None
     if genes is None:
-        best = get.scores(adata, gene_symbols=gene_symbols, key=key)
-        best = best.iloc[:, result.conditions.get_indexer(shown)].max(axis=1)
-        genes = best.dropna().nlargest(n_genes).index
+        rows = get.top_genes(result, n_genes, result.conditions.get_indexer(shown), values, base)
+        genes = select_genes(adata, None, gene_symbols).names[rows]
     table = get.trajectories(adata, genes, gene_symbols=gene_symbols, key=key)
     if table.empty:
         raise ValueError("There are no genes to draw. Pass at least one.")
@@ -93,8 +96,8 @@ def heatmap(
     )
     blocks = {name: wide.loc[:, result.point_conditions == name] for name in result.conditions}
     panels = (
-        _differences(result, blocks, shown, reference)
-        if values == "difference"
+        _differences(blocks, shown, result.conditions[base])
+        if base is not None
         else {str(name): blocks[name] for name in shown}
     )
     if values == "mean":
@@ -108,14 +111,15 @@ def heatmap(
     return _draw(result, panels, names, values, axis, ax)
 
 
-def _differences(
-    result: Result, blocks: dict[Any, pd.DataFrame], shown: list[Any], reference: Any
-) -> dict[str, pd.DataFrame]:
+def _reference(result: Result, reference: Any) -> int:
     if reference is not None:
-        base = result.conditions[find_label(reference, result.conditions, "reference")]
-    else:
-        place = result.settings("compare")["reference_index"] if result.has("compare") else 0
-        base = result.conditions[place]
+        return find_label(reference, result.conditions, "reference")
+    return result.usual_reference or 0
+
+
+def _differences(
+    blocks: dict[Any, pd.DataFrame], shown: list[Any], base: Any
+) -> dict[str, pd.DataFrame]:
     panels = {}
     for name in shown:
         common = blocks[name].columns.intersection(blocks[base].columns)

@@ -22,7 +22,7 @@ from pkf._store import Result
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 LABEL_SIZE, SMALL_SIZE = 9, 8
 PANEL_SIZE = (3.0, 2.2)
-GREY = "0.35"
+GREY, PALE = "0.35", "#BBBBBB"
 # Okabe and Ito's colours, which stay apart under colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MOST_ROWS = 50
@@ -59,6 +59,15 @@ def single(ax: Axes | None, size: tuple[float, float] = (3.8, 2.8)) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return grid(1, 1, size)[0, 0] if ax is None else ax
+
+
+def panel_each(count: int, ax: Axes | None) -> list[Axes]:
+    """A panel for each of so many conditions: new ones, or the user's."""
+    if ax is None:
+        return wrapped_grid(count, 4, panel=(3.4, 3.0))
+    if count > 1:
+        raise ValueError(f"ax holds one comparison, and there are {count}. Pass conditions=.")
+    return [single(ax)]
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -204,3 +213,32 @@ def say_empty(ax: Axes, text: str) -> None:
         color=GREY,
         fontsize=LABEL_SIZE,
     )
+
+
+def name_genes(ax: Axes, genes: pd.DataFrame, x: str) -> None:
+    """Stack the names in a margin on the right, where they cover neither points nor each other."""
+    if genes.empty:
+        return
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ax.set_xlim(left, right + 0.4 * (right - left))
+    spacing = (top - bottom) / max(len(genes), 15)
+    level = top + spacing / 2
+    for place, gene in enumerate(genes.itertuples()):
+        level = max(
+            min(gene.height, level - spacing), bottom + (len(genes) - place - 0.5) * spacing
+        )
+        ax.annotate(
+            wrap(gene.gene, 32, 1),
+            (getattr(gene, x), gene.height),
+            (right + 0.04 * (right - left), level),
+            va="center",
+            fontsize=SMALL_SIZE - 1,
+            arrowprops={
+                "arrowstyle": "-",
+                "lw": 0.4,
+                "color": "0.6",
+                "relpos": (0, 0.5),
+                "shrinkB": 1,
+            },
+            **AS_TEXT,
+        )

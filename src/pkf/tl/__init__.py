@@ -7,6 +7,7 @@ from pkf.tl._filter import filter
 from pkf.tl._rank_genes import rank_genes
 from pkf.tl._rates import rates
 from pkf.tl._regimes import regimes
+from pkf.tl._responses import responses
 from pkf.tl._smooth import smooth
 from pkf.tl._switches import switches
 
@@ -18,6 +19,7 @@ __all__ = [
     "rank_genes",
     "rates",
     "regimes",
+    "responses",
     "smooth",
     "switches",
 ]

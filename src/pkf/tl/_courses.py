@@ -7,6 +7,7 @@ import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.inference import Estimates, align, aligned_differences
+from pkf._core.noise import Noise
 from pkf._messages import warn
 from pkf._store import REASONS
 from pkf.tl._evidence import Evidence
@@ -27,6 +28,8 @@ class SeriesSet(NamedTuple):
     """For each gene, the code of why it is left out, or of "ok"."""
     pinned: Bools
     """The times at which a gap is zero because the replicates are the same."""
+    replicated: bool
+    """Whether the noise of most genes is known from replicates."""
 
 
 def pair_reasons(evidence: Evidence, one: int, other: int, unmatched: Bools) -> Ints:
@@ -54,14 +57,19 @@ def whole_courses(
 
 def _own_course(evidence: Evidence, condition: int, logged: bool) -> SeriesSet:
     points, times = evidence.result.courses[condition]
-    noise, reasons = evidence.noises[condition].from_outside(), evidence.reasons[:, condition]
+    noise, reasons = (
+        evidence.whole_course(evidence.noises[condition]),
+        evidence.reasons[:, condition],
+    )
 
     def keep(rows: Ints, data: Estimates) -> tuple[Ints, Estimates]:
         data = data.with_between_df()
         return rows, data.logged() if logged else data
 
     blocks = evidence.map_genes(keep, np.r_[points], noise, reasons == 0)
-    return SeriesSet(condition, times, blocks, reasons, np.zeros(times.size, bool))
+    return SeriesSet(
+        condition, times, blocks, reasons, np.zeros(times.size, bool), _replicated(noise, reasons)
+    )
 
 
 def _gap(evidence: Evidence, condition: int, base: int, logged: bool) -> SeriesSet:
@@ -84,5 +92,9 @@ def _gap(evidence: Evidence, condition: int, base: int, logged: bool) -> SeriesS
         matched = np.flatnonzero(reasons[rows] == 0)
         return rows[matched], gaps.take(matched)
 
-    blocks = evidence.map_genes(subtract, points, noise.from_outside(), reasons == 0)
-    return SeriesSet(condition, how.times, blocks, reasons, how.pinned)
+    blocks = evidence.map_genes(subtract, points, evidence.whole_course(noise), reasons == 0)
+    return SeriesSet(condition, how.times, blocks, reasons, how.pinned, _replicated(noise, reasons))
+
+
+def _replicated(noise: Noise, reasons: Ints) -> bool:
+    return bool(2 * np.count_nonzero(noise.unreplicated[reasons == 0]) <= np.sum(reasons == 0))

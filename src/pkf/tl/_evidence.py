@@ -31,26 +31,28 @@ _TIED_BELOW = {"log2": 5.0, "linear": 31.0}
 
 
 class Evidence:
-    """A stored result's point means, with their covariance. It is worked out once for all tools."""
+    """A stored result's point means, with their covariance. It is worked out once for all tools.
 
-    def __init__(self, result: Result, n_jobs: int | None, point_effects: bool = True) -> None:
-        self.result, self.n_jobs = result, n_jobs
+    A `lenient` one discounts a point only if it is far noisier than the others.
+    """
+
+    def __init__(self, result: Result, n_jobs: int | None, lenient: bool = False) -> None:
+        self.result, self.n_jobs, self.lenient = result, n_jobs, lenient
         measurements = result.remembered("fit", partial(read_measurements, result))
         self.fit, self._nuisance, self._effects, self.drift = measurements
         self.moments = self.fit.moments
         self._tied_below = _TIED_BELOW.get(result.note("counts"), -np.inf)
-        self.noises, self.between = result.remembered(
-            f"noise, {point_effects=}", partial(self._estimate_noise, point_effects)
-        )
+        self.noises, self.between = result.remembered(f"noise, {lenient=}", self._estimate_noise)
         self.reasons = self._reasons()
 
-    def _estimate_noise(self, point_effects: bool) -> tuple[list[Noise], Between | None]:
+    def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
         courses, source = self.result.courses, self.result.source
         noises = estimate_noise(
             self.moments,
             courses,
             self.fit.df,
-            point_effects=point_effects,
+            point_effects=True,
+            lenient=self.lenient,
             tied_below=self._tied_below,
             n_jobs=self.n_jobs,
         )
@@ -70,6 +72,11 @@ class Evidence:
             noise, self.moments.mean[:, points], self.fit.precision[:, points], step
         )
 
+    def whole_course(self, noise: Noise) -> Noise:
+        """The noise for a tool that fits the course itself, and so must not count it twice."""
+        noise = noise.from_outside()
+        return noise.steadied() if self.lenient else noise
+
     def joint(self, one: int, other: int) -> tuple[Ints, Noise]:
         """The points of two conditions, with a baseline's just once, and their common noise."""
         first, second = self.result.courses[one].points, self.result.courses[other].points
@@ -79,11 +86,18 @@ class Evidence:
         def estimate() -> Noise:
             fit, apart = self.fit.of_groups(points), [self.noises[one], self.noises[other]]
             noise = joint_noise(
-                fit.moments, fit.df, apart, np.isin(points, np.r_[first]), self._tied_below
+                fit.moments,
+                fit.df,
+                apart,
+                np.isin(points, np.r_[first]),
+                self._tied_below,
+                self.lenient,
             )
             return self.resolved(noise, points)
 
-        return points, self.result.remembered(f"noise of {one} and {other}", estimate)
+        return points, self.result.remembered(
+            f"noise of {one} and {other}, {self.lenient}", estimate
+        )
 
     def _reasons(self) -> Ints:
         """(genes, conditions): the code of why a series cannot be tested, or of "ok"."""

@@ -53,8 +53,7 @@ def smooth(
     array([100., 100., 100.])
     """
     result = _store.Result(adata, key)
-    # Replicates disagree most when most genes move fast, and that is no time to smooth over.
-    evidence = Evidence(result, n_jobs, point_effects=False)
+    evidence = Evidence(result, n_jobs, lenient=True)
     evidence.warn_if_approximate("intervals")
     data_mean = evidence.moments.mean
     noise = np.where(result.array("data_var") == 0, 0.0, np.nan)

@@ -1,12 +1,14 @@
 """The covariance of a course's point means, as the tests need it."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pkf._core.compiled import Bools, Floats, Ints, row_sums
+from pkf._core.compiled import Bools, Floats, Ints, row_sums, slices
+from pkf._core.moments import gene_means
 from pkf._core.noise import Noise
 
 
@@ -45,6 +47,21 @@ class Estimates(NamedTuple):
     def take(self, genes: Ints) -> "Estimates":
         """Some of the genes."""
         return Estimates._make(x[genes] if isinstance(x, np.ndarray) else x for x in self)
+
+    def at(self, points: Ints) -> "Estimates":
+        """Some points: (1, any) for the same of each gene, or (genes, any)."""
+        rows = np.arange(len(self.mean))[:, None]
+        return Estimates._make(
+            x[rows, points] if isinstance(x, np.ndarray) and x.ndim > 1 else x for x in self
+        )
+
+    def simplified(self, offset: bool) -> "Estimates":
+        """Without loadings that are zero, or that a free `offset` absorbs, as balanced ones are."""
+        if self.loadings is None:
+            return self
+        felt = self._split_loadings()[1] * self.present[..., None] if offset else self.loadings
+        negligible = np.einsum("gpb,gpb->gp", felt, felt) <= 1e-12 * self.spread
+        return self._replace(loadings=None) if negligible.all() else self
 
     def coarsened(self, times: Floats, most: int) -> tuple["Estimates", Floats]:
         """Average runs of neighbouring points, to leave at most `most`; and their times."""
@@ -108,6 +125,40 @@ class Estimates(NamedTuple):
         leaning /= leaning + row_sums(self.spread, self.weight)
         fewer = np.minimum(self.between_df, self.level_df)
         return self._replace(level_df=1 / ((1 - leaning) / self.level_df + leaning / fewer))
+
+
+def standard_errors(data: Estimates) -> Floats:
+    """Of each series' typical point."""
+    logs = np.log(np.where(data.present, data.spread, np.nan))
+    centre = gene_means(logs)[:, None]
+    # A point that is exact, or all but unknown, must not set the scale.
+    return np.sqrt(data.level * np.exp(gene_means(np.clip(logs, centre - 2, centre + 2))))
+
+
+def in_parts(
+    blocks: Sequence[tuple[Ints, Estimates]],
+    times: Floats,
+    most_times: int,
+    values: int,
+    fewest: int = 1,
+) -> tuple[list[tuple[Ints, Estimates]], Floats]:
+    """Cut blocks into parts whose square matrices hold about so many values; and give the times.
+
+    Long courses are averaged down, and series with under `fewest` points are left out.
+    """
+    parts, coarse = [], times
+    for rows, data in blocks:
+        data, coarse = data.coarsened(times, most_times)
+        kept = np.flatnonzero(np.count_nonzero(data.weight, axis=1) >= fewest)
+        runs = slices(kept.size, int(np.clip(values // coarse.size**2, 8, 2048)))
+        parts += [(rows[kept[run]], data.take(kept[run])) for run in runs]
+    return parts, coarse
+
+
+def t_quantile(df: Floats, level: float) -> Floats:
+    """It is smooth in 1 / df, so a small table serves a million."""
+    inverse = np.linspace(1e-9, 1, 400)
+    return np.exp(np.interp(1 / df, inverse, np.log(special.stdtrit(1 / inverse, level))))
 
 
 def estimates(n: np.ndarray, mean: Floats, noise: Noise) -> Estimates:

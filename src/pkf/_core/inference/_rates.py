@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
+from pkf._core.inference._estimates import t_quantile
 from pkf._core.inference._triples import Triples, miss_weights
 from pkf._core.kinetics import relaxed_fraction
 
@@ -23,12 +24,6 @@ class Rates(NamedTuple):
     rate: Floats
     expression: Floats | None
     flag: Ints
-
-
-def _t_quantile(df: Floats, level: float) -> Floats:
-    # Smooth in 1 / df, so a small table serves a million windows.
-    inverse = np.linspace(1e-9, 1, 400)
-    return np.exp(np.interp(1 / df, inverse, np.log(special.stdtrit(1 / inverse, level))))
 
 
 def relaxation_rates(triples: Triples, rate_range: tuple[float, float], level: float) -> Rates:
@@ -50,7 +45,7 @@ def relaxation_rates(triples: Triples, rate_range: tuple[float, float], level: f
     weights = miss_weights(nearest)
     sd, df = np.sqrt(triples.covariance(weights, weights)) / np.abs(change), triples.df(weights)
 
-    firm, upper = _t_quantile(df, _FIRMLY), (1 + level) / 2
+    firm, upper = t_quantile(df, _FIRMLY), (1 + level) / 2
     above_slow, above_fast = (triples.off_curve(phi) * np.sign(change) for phi in (slow, fast))
     cases = {
         MISFIT: (np.maximum(above_slow, above_fast) < -firm)
@@ -62,7 +57,7 @@ def relaxation_rates(triples: Triples, rate_range: tuple[float, float], level: f
     }
     flag = np.select(list(cases.values()), list(cases), IDENTIFIED).astype(np.int8)
 
-    t, z = _t_quantile(df, upper), special.ndtri(upper)
+    t, z = t_quantile(df, upper), special.ndtri(upper)
     # Far outside the range, only the side matters, and truncnorm would lose its precision.
     scale = sd * t / z
     seen = np.clip(seen, slow - 30 * scale, fast + 30 * scale)
@@ -120,8 +115,8 @@ def growth_rates(triples: Triples, misfit: Floats, level: float) -> Rates:
     x_a, x_b = np.where(positive, x_a, 1.0), np.where(positive, x_b, 1.0)
     weights = (-1 / x_a, 0.0, 1 / x_b)
     log_sd, df = np.sqrt(triples.covariance(weights, weights)), triples.df(weights)
-    firm = _t_quantile(df, _FIRMLY)
+    firm = t_quantile(df, _FIRMLY)
     cases = {NOT_POSITIVE: ~positive | (firm * log_sd > 1), MISFIT: np.abs(misfit) > firm}
     flag = np.select(list(cases.values()), list(cases), IDENTIFIED).astype(np.int8)
-    reach = _t_quantile(df, (1 + level) / 2) * log_sd * np.array([0, -1, 1])[:, None]
+    reach = t_quantile(df, (1 + level) / 2) * log_sd * np.array([0, -1, 1])[:, None]
     return Rates(np.where(positive, (np.log(x_b / x_a) + reach) / span, np.nan), None, flag)

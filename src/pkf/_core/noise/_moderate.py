@@ -22,6 +22,10 @@ from pkf._core.noise._trend import MIN_VALUES, fit_trend
 _MIN_GENES_TO_LEND = 10
 # The prior that the trend holds within genes, worth as much as a sum of squares of this size.
 _FAITH_IN_TREND = 1.0
+# Replicates disagree most when most genes move fast, and a tool that looks for that movement
+# should not discount it. It heeds a noisy point from the first of these ratios, and fully from the
+# second.
+_FAR_NOISIER = (4.0, 7.0)
 
 
 class Noise(NamedTuple):
@@ -50,6 +54,13 @@ class Noise(NamedTuple):
         change = self.outside_level / np.where(self.level > 0, self.level, 1)
         var = self.var * change[:, None]
         return self._replace(var=var, level=self.outside_level, level_df=self.outside_df)
+
+    def steadied(self) -> "Noise":
+        """For tests that weigh points by their variances, which must not follow chance."""
+        reliance = self.point_prior_df / (self.point_prior_df + self.df)
+        expected = self.shape * self.level[:, None]
+        ratio = self.var / np.where(expected > 0, expected, 1)
+        return self._replace(var=expected * ratio ** (1 - reliance))
 
     def take(self, genes: Ints) -> "Noise":
         """Some of the genes."""
@@ -85,6 +96,7 @@ def moderate(
     points: slice,
     alike: list[Bools],
     tied_below: float = -np.inf,
+    lenient: bool = False,
 ) -> Noise:
     """The level of a gene with neither replicates nor other genes to go by is left at 0.
 
@@ -98,7 +110,9 @@ def moderate(
     series = _Series(var, df, *totals)
     measured = series.pooled > 0
     constant = (series.signal < 0) & ~measured
-    prior = fit_prior(series.pooled[measured], series.pooled_df[measured], series.centre[measured])
+    prior = fit_prior(
+        series.pooled[measured], series.pooled_df[measured], series.centre[measured], tied_below
+    )
     lends = prior is not None and np.count_nonzero(measured) >= _MIN_GENES_TO_LEND
     unreplicated = ~(measured | constant | lends)
 
@@ -112,7 +126,7 @@ def moderate(
     level, level_df = _gene_level(series, shape, typical, prior)
     if alike and np.count_nonzero(measured) >= MIN_VALUES:
         shape *= _point_effects(
-            var[measured] / (shape * level[:, None])[measured], df[measured], alike
+            var[measured] / (shape * level[:, None])[measured], df[measured], alike, lenient
         )
         level, level_df = _gene_level(series, shape, typical, prior)
         within, trust = _regress(series, log_var, np.log(shape)), 1.0
@@ -183,7 +197,7 @@ def _gene_level(
     return squeeze(pooled, df, typical, prior.df), level_df
 
 
-def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
+def _point_effects(ratio: Floats, df: Floats, alike: list[Bools], lenient: bool) -> Floats:
     """How much noisier than expected each point is, over all genes."""
     total_df = df.sum(axis=0)
     known = total_df > 0
@@ -200,6 +214,9 @@ def _point_effects(ratio: Floats, df: Floats, alike: list[Bools]) -> Floats:
             own = np.where(known, effects, usual)[points]
             # A few replicates can agree by luck in every gene at once: a quiet point counts half.
             effects[points] = np.maximum(own, np.sqrt(own * usual))
+            if lenient:
+                heeded = np.interp(own / usual, _FAR_NOISIER, [0, 1])
+                effects[points] = usual * (effects[points] / usual) ** heeded
     return effects
 
 

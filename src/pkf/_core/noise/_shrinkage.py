@@ -1,15 +1,17 @@
 """Empirical Bayes for variances, after Smyth (2004), Stat Appl Genet Mol Biol 3: article 3."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.noise._trend import Trend, clip_outliers, fit_trend
+from pkf._core.noise._trend import MIN_VALUES, Trend, clip_outliers, fit_trend
 
 # Stands in for infinite prior degrees of freedom, so that no formula needs a special case.
 MAX_DF = 1e9
+# How far below the trend a log variance can pull it, where values tie.
+_TIED_DIP = 0.8
 
 
 class VariancePrior(NamedTuple):
@@ -61,10 +63,13 @@ def log_bias(df: float) -> float:
     return float(special.digamma(df / 2) - np.log(df / 2))
 
 
-def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> VariancePrior | None:
+def fit_prior(
+    var: Floats, df: Floats, mean: Floats | None = None, tied_below: float = -np.inf
+) -> VariancePrior | None:
     """Match the moments of the log of positive sample variances; None if there are under two.
 
-    With `mean`, and enough values, the scale follows a trend.
+    With `mean`, and enough values, the scale follows a trend. Means under `tied_below` then have no
+    say in the degrees of freedom, if there are enough others.
     """
     if var.size < 2:
         return None
@@ -74,9 +79,15 @@ def fit_prior(var: Floats, df: Floats, mean: Floats | None = None) -> VariancePr
     trend = None if mean is None else fit_trend(mean, log_var)
     fitted = 1
     if trend is not None and mean is not None:
+        if (tied := mean <= tied_below).any():
+            log_var[tied] = np.maximum(log_var[tied], trend(mean[tied]) - _TIED_DIP)
+            trend = fit_trend(mean, log_var) or trend
         log_var, fitted = log_var - trend(mean), trend.knots.size - 1
     residuals = clip_outliers(log_var)
-    prior_df = df_for_log_variance(residuals.var(ddof=fitted) - sampling_var.mean())
+    heard: Any = slice(None)
+    if mean is not None and np.count_nonzero(mean > tied_below) >= 4 * MIN_VALUES:
+        heard = mean > tied_below
+    prior_df = df_for_log_variance(residuals[heard].var(ddof=fitted) - sampling_var[heard].mean())
     if prior_df == MAX_DF:
         # All share one variance, whose best estimate is the pooled one.
         log_scale = np.log(np.average(np.exp(residuals + bias), weights=df))

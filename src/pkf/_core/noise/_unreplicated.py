@@ -49,7 +49,7 @@ def noise_from_series(mean: Floats, times: Floats) -> Floats:
         scale = prior.scale(centre)
         var, own_df = squeeze(var, own_df, scale, prior_df), own_df + prior_df
         prior = _prior_from_quiet_directions(mean[noisy]) or prior
-        outside = prior.scale(centre), np.full(scale.size, min(prior.df, _MOST_PRIOR_DF))
+        outside = prior.scale(centre), np.full(scale.size, min(prior.df, 2 * _MOST_PRIOR_DF))
     found[:, enough] = var, own_df, *outside
     return found
 

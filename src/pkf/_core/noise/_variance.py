@@ -18,18 +18,20 @@ def estimate_noise(
     df: Floats | None = None,
     *,
     point_effects: bool = False,
+    lenient: bool = False,
     tied_below: float = -np.inf,
     n_jobs: int | None = None,
 ) -> list[Noise]:
     """Moderate the variances of each condition.
 
     `df` replaces n - 1 where batches have used some of it up. With `point_effects`, a point that
-    is noisy in most genes, as one with a poor sample is, is expected to be so in every gene.
+    is noisy in most genes, as one with a poor sample is, is expected to be so in every gene; if
+    `lenient`, only a point that is far noisier.
     """
 
     def own_noise(course: Course) -> Noise:
         alike = [np.ones(course.times.size, bool)] if point_effects else []
-        return moderate(moments, df, course.points, alike, tied_below)
+        return moderate(moments, df, course.points, alike, tied_below, lenient)
 
     noises = run_blocks(own_noise, courses, n_jobs)
     if any(noise.unreplicated.any() for noise in noises):
@@ -44,14 +46,21 @@ def estimate_noise(
 
 
 def joint_noise(
-    moments: Moments, df: Floats | None, apart: Sequence[Noise], in_first: Bools, tied_below: float
+    moments: Moments,
+    df: Floats | None,
+    apart: Sequence[Noise],
+    in_first: Bools,
+    tied_below: float,
+    lenient: bool,
 ) -> Noise:
     """Moderate the points of two conditions together, as one linear model would.
 
     `apart` is their noise when taken one by one, which a gene with no replicates falls back on.
     `in_first` marks the points of the first, which may be noisier than the other in all genes.
     """
-    noise = moderate(moments, df, slice(0, in_first.size), [in_first, ~in_first], tied_below)
+    noise = moderate(
+        moments, df, slice(0, in_first.size), [in_first, ~in_first], tied_below, lenient
+    )
     genes = np.flatnonzero(noise.unreplicated)
     found = [*_pool_conditions(apart), *_pool_conditions([each.from_outside() for each in apart])]
     _assume_level(noise, genes, moments.mean[genes], np.array(found)[:, genes])

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkf._core.compiled import Floats, Ints, run_blocks, slices
-from pkf._core.inference import Estimates
+from pkf._core.compiled import Floats, Ints, run_blocks
+from pkf._core.inference import Estimates, in_parts, standard_errors
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import Peaks, false_discovery_rates, find_peaks
 from pkf._core.switches._prior import learn_switch_prior, likelihoods
 from pkf._core.switches._search import switch_maps
-from pkf._core.switches._series import prepare, standard_errors
+from pkf._core.switches._series import prepare
 
 _MOST_TIMES = 400
 _VALUES_PER_BLOCK = 2**18
@@ -42,13 +42,8 @@ def find_switches(
     on_progress: Callable[[int], object],
 ) -> Switches:
     """`blocks` pair genes' rows with their estimates. The rest is as in `make_grid`."""
-    parts, sampled = [], times
-    for rows, data in blocks:
-        data, times = data.coarsened(sampled, _MOST_TIMES)
-        enough = np.flatnonzero(np.count_nonzero(data.weight, axis=1) >= MIN_POINTS)
-        on_progress(rows.size - enough.size)
-        runs = slices(enough.size, int(np.clip(_VALUES_PER_BLOCK // times.size**2, 8, 2048)))
-        parts += [(rows[enough[run]], data.take(enough[run])) for run in runs]
+    sampled = times
+    parts, times = in_parts(blocks, sampled, _MOST_TIMES, _VALUES_PER_BLOCK, MIN_POINTS)
     if not parts:
         return Switches._make([np.empty(0, int), *np.empty((6, 0))])
     grid = make_grid(times, rate_range, has_start)

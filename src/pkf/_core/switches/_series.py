@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, row_sums
-from pkf._core.inference import Estimates
-from pkf._core.moments import gene_means
+from pkf._core.inference import Estimates, standard_errors
 from pkf._core.switches._grid import Grid
 from pkf._core.switches._scan import Series
 
@@ -37,16 +36,9 @@ class Prepared(NamedTuple):
         return Prepared(series, self.unit[rows], self.still[rows], self.moves[rows])
 
 
-def standard_errors(data: Estimates) -> Floats:
-    """Of each series' typical point."""
-    logs = np.log(np.where(data.present, data.spread, np.nan))
-    centre = gene_means(logs)[:, None]
-    # A point that is exact, or all but unknown, must not set the scale.
-    return np.sqrt(data.level * np.exp(gene_means(np.clip(logs, centre - 2, centre + 2))))
-
-
 def prepare(data: Estimates, grid: Grid, typical: float) -> Prepared:
     """`typical` is the standard error of a typical series."""
+    data = data.simplified(offset=True)
     mean, present, df, times = (
         data.mean,
         data.present,

@@ -1,0 +1,7 @@
+"""Whether a course departs from flat, and if so how far, when and in what shape."""
+
+from pkf._core.responses._contrasts import any_time, contrasts, threshold_pvalues
+from pkf._core.responses._describe import describe_responses
+from pkf._core.responses._shapes import SHAPES
+
+__all__ = ["SHAPES", "any_time", "contrasts", "describe_responses", "threshold_pvalues"]

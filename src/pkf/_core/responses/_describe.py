@@ -1,0 +1,68 @@
+"""Test and describe all the series that share their times."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pkf._core.compiled import Floats, Ints, run_blocks
+from pkf._core.inference import Estimates, in_parts
+from pkf._core.responses._flatness import flatness_test, null_tables
+from pkf._core.responses._kernels import Mixture, Sampling, covariances
+from pkf._core.responses._shapes import half_times, name_shapes
+from pkf._core.responses._size import largest_departure, learn_weights
+
+_MOST_TIMES = 100
+_MOST_TO_LEARN_FROM = 4000
+_VALUES_PER_PART = 2**18
+
+
+def describe_responses(
+    blocks: Sequence[tuple[Ints, Estimates]],
+    times: Floats,
+    start: float,
+    offset: bool,
+    replicated: bool,
+    n_jobs: int | None,
+    on_progress: Callable[[int], object],
+) -> list[tuple[Ints, dict[str, np.ndarray]]]:
+    """`blocks` pair genes' rows with their estimates, and so does the result with its columns.
+
+    With `offset`, a constant is no response. A course is taken to be at rest at `start`.
+    """
+    parts, times = in_parts(blocks, times, _MOST_TIMES, _VALUES_PER_PART)
+    if not parts:
+        return []
+    counts = np.concatenate([np.count_nonzero(data.weight, axis=1) for _, data in parts])
+    df = float(np.median(np.concatenate([data.level_df for _, data in parts])))
+    design = Sampling(
+        tuple(((times - times[0]) / (np.ptp(times) or 1)).round(9)), offset, replicated
+    )
+    tables = null_tables(design, counts, df, n_jobs)
+    tested = run_blocks(lambda part: flatness_test(part[1], offset, tables), parts, n_jobs)
+
+    order = np.argsort(np.concatenate([each.stat for each in tested]), kind="stable")
+    sample = np.concatenate([each.likelihood for each in tested])[
+        order[:: -(-order.size // _MOST_TO_LEARN_FROM)]
+    ]
+    mixture, kernels = Mixture(design, times.size), covariances(design, times.size)[0]
+    weights = learn_weights(sample, mixture.weights).astype(np.float32)
+
+    def describe(place: int) -> tuple[Ints, dict[str, np.ndarray]]:
+        (rows, data), (stat, pval, squares, likelihood) = parts[place], tested[place]
+        posterior = likelihood * weights / (likelihood @ weights)[:, None]
+        found = largest_departure(data, squares, posterior, kernels, mixture.scales, offset)
+        shape, rhythm = name_shapes(data, found, times)
+        on_progress(rows.size)
+        return rows, {
+            "shape": shape,
+            "change": found.change,
+            "lower": found.lower,
+            "upper": found.upper,
+            "peak_time": times[found.peak],
+            "half_time": half_times(found, times, start),
+            **rhythm._asdict(),
+            "stat": stat,
+            "pval": pval,
+        }
+
+    return run_blocks(describe, range(len(parts)), n_jobs)

@@ -1,0 +1,126 @@
+"""A Bayes factor as the statistic, referred to its own distribution under the null.
+
+Whitened, a flat course is a sphere of noise whatever its weights were. So one table serves all
+genes with as many points, once their radius is converted to its degrees of freedom.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pkf._core.compiled import Floats, Ints, row_sums, run_blocks, slices
+from pkf._core.inference import Estimates
+from pkf._core.responses._kernels import AMPLITUDES, Mixture, Sampling
+
+_DRAWS = 24_000
+# Past the table's end, the plain F test takes over at this price.
+_F_PRICE = 50
+
+
+class Flatness(NamedTuple):
+    """An entry for each series."""
+
+    stat: Floats
+    """The log Bayes factor."""
+    pval: Floats
+    squares: Floats
+    """The sum of squares, once whitened."""
+    likelihood: Floats
+    """(series, 1 + alternatives): of a flat course and of each other, relative to the best."""
+
+
+class _Null:
+    """The distribution of the statistic, by importance sampling from the alternatives."""
+
+    def __init__(self, design: Sampling, count: int, df: float) -> None:
+        self.mixture = mixture = Mixture(design, count)
+        self.df = df
+        rng, n_flat = np.random.default_rng(0), _DRAWS // 2
+        kind, amplitude = np.divmod(
+            rng.choice(mixture.weights.size, _DRAWS, p=mixture.weights), AMPLITUDES.size
+        )
+        spread = np.sqrt(
+            1 + mixture.signal[kind, :, amplitude] * (np.arange(_DRAWS) >= n_flat)[:, None]
+        )
+        along = (
+            rng.normal(size=spread.shape) * spread / np.sqrt(rng.chisquare(df, (_DRAWS, 1)) / df)
+        )
+        values = np.empty((_DRAWS, count))
+        for place, directions in enumerate(mixture.directions):
+            values[kind == place] = along[kind == place] @ directions.T
+        parts = (values[run] for run in slices(_DRAWS, 2**15 // count))
+        stats = [mixture.log_factor(mixture.unexplained(x), row_sums(x, x), df) for x in parts]
+        self.stats = np.sort(np.concatenate(stats))
+        tail = np.logaddexp.accumulate(-np.logaddexp(0, self.stats[::-1]))[::-1]
+        self.log_tail = tail - tail[0]
+        self.log_ratios = np.linspace(-8, 30, 1500)
+        self.log_chances = np.log(
+            np.maximum(special.fdtrc(mixture.dims, df, np.exp(self.log_ratios)), 1e-300)
+        )
+
+
+_null = lru_cache(32)(_Null)
+
+
+def null_tables(design: Sampling, counts: Ints, df: float, n_jobs: int | None) -> dict[int, _Null]:
+    """A table for each of these numbers of points, at about this df."""
+    df, distinct = 2.0 ** min(max(round(np.log2(df)), 1), 6), np.unique(counts).tolist()
+    tables = run_blocks(lambda count: _null(design, count, df), distinct, n_jobs)
+    return dict(zip(distinct, tables, strict=True))
+
+
+def _whitened(data: Estimates, offset: bool) -> Floats:
+    """Every series must have all its points."""
+    if data.loadings is None:
+        one = 1 / np.sqrt(data.spread)
+        values = data.mean * one
+    else:
+        # Of all the ways to whiten, the symmetric one changes a shape least.
+        strength, directions = np.linalg.eigh(data.covariance())
+        root = (directions / np.sqrt(strength)[:, None]) @ directions.transpose(0, 2, 1)
+        values, one = np.einsum("gst,gt->gs", root, data.mean), root.sum(axis=2)
+    values = values / np.sqrt(data.level)[:, None]
+    if not offset:
+        return values
+    one /= np.sqrt(row_sums(one, one))[:, None]
+    values -= one * row_sums(values, one)[:, None]
+    # Reflect the gene's own constant onto the even one.
+    mirror = one + 1 / np.sqrt(one.shape[1])
+    return values - mirror * (2 * row_sums(values, mirror) / row_sums(mirror, mirror))[:, None]
+
+
+def flatness_test(data: Estimates, offset: bool, tables: dict[int, _Null]) -> Flatness:
+    """The null is a constant with `offset`, and else zero."""
+    counts = np.count_nonzero(data.weight, axis=1)
+    width = 1 + next(iter(tables.values())).mixture.weights.size
+    found = Flatness(
+        np.empty(counts.size),
+        np.empty(counts.size),
+        np.empty(counts.size),
+        np.zeros((counts.size, width), np.float32),
+    )
+    for count in np.unique(counts):
+        rows, null = np.flatnonzero(counts == count), tables[count]
+        own, mixture = data if rows.size == counts.size else data.take(rows), null.mixture
+        if count < data.mean.shape[1]:
+            own = own.at(np.argsort(~own.present, axis=1, kind="stable")[:, :count])
+        values = _whitened(own, offset)
+        total, left = np.maximum(row_sums(values, values), 1e-12), mixture.unexplained(values)
+        plain = special.fdtrc(mixture.dims, own.level_df, total / mixture.dims)
+        radius = mixture.dims * np.exp(
+            np.interp(-np.log(np.maximum(plain, 1e-290)), -null.log_chances, null.log_ratios)
+        )
+        found.squares[rows] = total
+        found.stat[rows] = stat = mixture.log_factor(
+            left * (radius / total)[:, None], radius, null.df
+        )
+        found.pval[rows] = np.minimum(
+            np.exp(np.interp(stat, null.stats, null.log_tail)), _F_PRICE * plain
+        )
+        found.likelihood[rows, 1:] = mixture.log_factors(left, total, np.minimum(own.level_df, 500))
+    found.likelihood[:] = np.exp(
+        np.maximum(found.likelihood - found.likelihood.max(axis=1, keepdims=True), -60)
+    )
+    return found

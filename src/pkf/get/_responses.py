@@ -1,0 +1,127 @@
+"""Which genes respond, and by how much at each time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._core.responses import SHAPES
+from pkf._design import Genes, select_genes
+from pkf._docs import documented
+from pkf._store import Result
+from pkf.get._tidy import by_significance, tidy
+
+_RENAMED = {"lower": "change_lower", "upper": "change_upper"}
+_SIZES = ("change", "lower", "upper", "peak_time", "half_time", "period", "phase", "amplitude")
+
+
+@documented
+def responses(
+    adata: AnnData,
+    reference: Any = None,
+    *,
+    genes: Genes | None = None,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+) -> pd.DataFrame:
+    """The result of :func:`pkf.tl.responses`, by condition and then by p-value.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.responses`.
+    $reference
+    $genes
+    $gene_symbols
+    $key
+
+    Returns
+    -------
+    A row per gene and condition, other than the reference, with
+
+    - `shape`: up, down, transient up, transient down, rhythmic or complex. It means little for a
+      gene that is not significant;
+    - `change`: the signed largest departure from the first time, or from the reference, in the
+      data's units and shrunk; `change_lower` to `change_upper` is its 95% interval;
+    - `peak_time`, the sampled time of that departure, and `half_time`, when half of it is reached;
+    - for a rhythmic gene, `period`, `phase` (the time of a peak, modulo the period) and
+      `amplitude` (half of trough to peak);
+    - `stat` (the log Bayes factor), `pval`, `pval_adj`, and `status`, which says why a gene has no
+      p-value: `constant`, `too_few_points`, `too_few_common_times` or `masked`.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.pp.normalize(adata)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.responses(adata)
+    >>> called = pkf.get.responses(adata).query("condition == 'clock_off' and pval_adj < 0.05")
+    >>> sorted(called["shape"].value_counts().index[:2])
+    ['down', 'up']
+    """
+    result = Result(adata, key)
+    chosen, (_, stored) = (
+        select_genes(adata, genes, gene_symbols),
+        result.compared("responses", reference),
+    )
+    values = {
+        "shape": np.array([*SHAPES, None], object)[stored["shape"]],
+        **{
+            _RENAMED.get(name, name): stored[name] for name in (*_SIZES, "stat", "pval", "pval_adj")
+        },
+    }
+    base, names = result.reference(reference), np.asarray(result.conditions)
+    labels = {"condition": names if base is None else np.delete(names, base)}
+    return by_significance(chosen, labels, values, stored["reason"])
+
+
+@documented
+def contrasts(
+    adata: AnnData,
+    reference: Any = None,
+    *,
+    genes: Genes | None = None,
+    gene_symbols: str | None = None,
+    key: str = "pkf",
+) -> pd.DataFrame:
+    """Each gene's change at each time, from the first time or from the reference, with its test.
+
+    These are plain differences of means with moderated t tests, as limma gives them. They follow
+    the `min_change` and `allow_offset` of :func:`pkf.tl.responses`.
+
+    Parameters
+    ----------
+    adata
+        With a result of :func:`pkf.tl.responses`.
+    $reference
+    $genes
+    $gene_symbols
+    $key
+
+    Returns
+    -------
+    A row per gene, condition and time, but for the time that changes are counted from, with
+    `change`, `se`, `stat` (their ratio), `pval` and `pval_adj`. The false discovery rate is
+    controlled over all genes at each time.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.pp.normalize(adata)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.responses(adata)
+    >>> table = pkf.get.contrasts(adata).query("condition == 'clock_on'")
+    >>> table.pivot(index="time", columns="gene", values="stat").fillna(0).shape
+    (13, 500)
+    """
+    result = Result(adata, key)
+    chosen = select_genes(adata, genes, gene_symbols)
+    settings, stored = result.compared("responses", reference)
+    change, se, pval, adjusted = (
+        stored[f"contrast{end}"] for end in ("", "_se", "_pval", "_pval_adj")
+    )
+    place = settings["contrast_condition"]
+    values = {"change": change, "se": se, "stat": change / se, "pval": pval, "pval_adj": adjusted}
+    labels = {"condition": np.asarray(result.conditions)[place], "time": settings["contrast_time"]}
+    return tidy(chosen, labels, {name: array[chosen.rows] for name, array in values.items()})

@@ -1,0 +1,159 @@
+"""Which genes respond, which way and how far?"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from pkf import _store
+from pkf._core.compiled import Floats, run_blocks
+from pkf._core.inference import adjust_pvalues
+from pkf._core.responses import any_time, contrasts, describe_responses, threshold_pvalues
+from pkf._docs import documented
+from pkf._messages import Message, Option, check_flag, check_min_change, progress_bar
+from pkf.tl._courses import SeriesSet, whole_courses
+from pkf.tl._evidence import Evidence
+
+_BY_CONDITION = (
+    "change",
+    "lower",
+    "upper",
+    "peak_time",
+    "half_time",
+    "period",
+    "phase",
+    "amplitude",
+    "stat",
+    "pval",
+)
+
+
+@documented
+def responses(
+    adata: AnnData,
+    reference: Any = None,
+    *,
+    min_change: float = 0.0,
+    allow_offset: bool = False,
+    key: str = "pkf",
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test each gene for any change over time, or any difference from a reference, and size it.
+
+    The statistic is a Bayes factor over a fixed mixture of sharp, smooth and rhythmic shapes, and
+    its p-value comes from its own distribution under the null. The false discovery rate is
+    controlled within each condition. See :doc:`/responses`.
+
+    Parameters
+    ----------
+    $adata
+    reference
+        A condition. The null is then no difference from it at any time, and not a flat course.
+        Conditions with different times are compared through their curves, over the span that they
+        share.
+    min_change
+        Test that the change exceeds this at some time, as limma's `treat` does. For logged counts,
+        1 is twofold.
+    allow_offset
+        With `reference`, let a constant difference pass.
+    $key
+    $n_jobs
+    $copy
+
+    Returns
+    -------
+    Nothing, or the copy. Read the result with :func:`pkf.get.responses` and
+    :func:`pkf.get.contrasts`. Results with different references, and with none, are kept side by
+    side.
+
+    Examples
+    --------
+    >>> adata = pkf.datasets.circadian(500)
+    >>> pkf.pp.normalize(adata)
+    >>> pkf.tl.filter(adata, "time", "condition")
+    >>> pkf.tl.responses(adata, reference="clock_off")
+    >>> top = pkf.get.responses(adata, reference="clock_off").iloc[0]
+    >>> top["shape"], round(top["period"])
+    ('rhythmic', 24)
+    """
+    result = _store.Result(adata, key)
+    base = result.reference(reference)
+    check_min_change(min_change)
+    check_flag("allow_offset", allow_offset)
+    if allow_offset and base is None:
+        raise ValueError(
+            Message(
+                Option("allow_offset"),
+                " is about a comparison, so it needs ",
+                Option("reference"),
+                ".",
+            )
+        )
+    evidence = Evidence(result, n_jobs, lenient=True)
+    evidence.warn_if_approximate("p-values")
+    columns = []
+    layout: dict[str, list[float]] = {"condition": [], "time": []}
+    with progress_bar(
+        adata.n_vars * (len(result.courses) - (base is not None)), "Testing", "series"
+    ) as bar:
+        for series in whole_courses(evidence, base):
+            bar.update(np.count_nonzero(series.reasons))
+            # A shared baseline pins the offset at zero.
+            offset = base is None or (bool(allow_offset) and not series.pinned.any())
+            found, times = _respond(series, offset, min_change, n_jobs, bar.update)
+            columns.append(found)
+            layout["condition"] += [series.condition] * times.size
+            layout["time"] += times.tolist()
+    fields = {
+        f"response_{name}": np.column_stack([each[name] for each in columns]) for name in columns[0]
+    }
+    settings = {
+        "min_change": float(min_change),
+        "allow_offset": bool(allow_offset),
+        "contrast_condition": np.array(layout["condition"], int),
+        "contrast_time": np.array(layout["time"], float),
+    }
+    return _store.write_tool(adata, key, "responses", settings, fields, copy, base)
+
+
+def _respond(
+    series: SeriesSet,
+    offset: bool,
+    min_change: float,
+    n_jobs: int | None,
+    on_progress: Callable[[int], object],
+) -> tuple[dict[str, np.ndarray], Floats]:
+    """One condition's columns, and the times of its contrasts."""
+    n_genes, free = series.reasons.size, np.flatnonzero(~series.pinned)
+    times, blocks = series.times[free], []
+    found: dict[str, np.ndarray] = {name: np.full(n_genes, np.nan) for name in _BY_CONDITION}
+    found |= {"shape": np.full(n_genes, -1, np.int8), "reason": series.reasons}
+    change, se = np.full((2, n_genes, times.size), np.nan)
+    df = np.full(n_genes, np.nan)
+    for rows, data in series.blocks:
+        data = data.at(free[None]) if series.pinned.any() else data
+        data = (data if offset else data.with_between_df(level_matters=True)).simplified(offset)
+        change[rows], se[rows] = contrasts(data, offset)
+        df[rows] = data.level_df
+        blocks.append((rows, data))
+    start = series.times[0] if blocks else 0.0
+    for rows, columns in describe_responses(
+        blocks, times, start, offset, series.replicated, n_jobs, on_progress
+    ):
+        for name, values in columns.items():
+            found[name][rows] = values
+    change, se, times = change[:, offset:], se[:, offset:], times[offset:]
+    pval, adjusted = np.empty((2, *change.shape))
+
+    def test(time: int) -> None:
+        pval[:, time] = threshold_pvalues(change[:, time], se[:, time], df, min_change)
+        adjusted[:, time] = adjust_pvalues(pval[:, time])
+
+    run_blocks(test, range(times.size), n_jobs)
+    if min_change and blocks:
+        found["pval"] = np.maximum(found["pval"], any_time(pval))
+    found["pval_adj"] = adjust_pvalues(found["pval"])
+    found |= {"contrast": change, "contrast_se": se}
+    return found | {"contrast_pval": pval, "contrast_pval_adj": adjusted}, times
