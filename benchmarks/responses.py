@@ -31,7 +31,7 @@ def responses_in_real_data():
             rivals = rivals_in_r(counts, "voom", "splines", "edgeR")[0]
             found = [called(p).sum() for p in (pvalues(counts), *rivals.to_numpy().T)]
             small = []
-            for _ in range(100):
+            for _ in range(max(100, 300_000 // counts.n_vars)):
                 counts.obs["time"] = rng.permutation(counts.obs["time"].to_numpy())
                 small.append(np.nanmean(pvalues(counts) < 0.05))
             rows.append(
