@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData
+from click.testing import CliRunner
 
 import pkf
 from experiments import make
+from pkf.cli import main
 
 STORED = Path(__file__).parent / "data"
 PAPER = {"variance": "sample", "q_init": "variance"}
@@ -120,3 +122,17 @@ def real_table(name):
 def real_counts(name):
     adata = real_table(name)
     return pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
+
+
+def command(line, *more):
+    return CliRunner().invoke(main, [*line.split(), *more], catch_exceptions=False)
+
+
+def succeeds(line, *more):
+    result = command(line, *more)
+    assert result.exit_code == 0, result.stderr
+    return result
+
+
+def files():
+    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}

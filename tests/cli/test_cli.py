@@ -7,29 +7,14 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from scipy import sparse
 
 import pkf
 from experiments import make
 from pkf._measure import _pass
-from pkf.cli import _containers, main
+from pkf.cli import _containers
 from pkf.cli._names import PLOTS
-from support import PAPER, assert_same_result, experiment, filtered
-
-
-def command(line, *more):
-    return CliRunner().invoke(main, [*line.split(), *more], catch_exceptions=False)
-
-
-def succeeds(line, *more):
-    result = command(line, *more)
-    assert result.exit_code == 0, result.stderr
-    return result
-
-
-def files():
-    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+from support import PAPER, assert_same_result, command, experiment, files, filtered, succeeds
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from scipy import sparse
 
 import pkf
 from experiments import make
-from pkf._measure import _pass
+from pkf._measure import _matrix, _memory, _pass
 from support import assert_same_result, experiment, filtered
 
 FORMS = [np.asarray, sparse.csr_matrix, sparse.csc_matrix, sparse.csr_array, sparse.csc_array]
@@ -207,3 +207,57 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     run(anndata.read_h5ad(Path("cells.h5ad"), backed="r"))
     assert ("Reading 600 observations" in capsys.readouterr().err) == terminal
+
+
+def peak_memory(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_view_of_a_backed_file_and_one_genes_replicates_are_streamed(monkeypatch):
+    monkeypatch.setattr(_pass, "VALUES_PER_PIECE", 50_000)
+    monkeypatch.setattr(_matrix, "_VALUES_PER_CHUNK", 50_000)
+    matrix = sparse.csr_matrix(np.random.default_rng(0).normal(5, 1, (6000, 500)))
+    make(matrix, np.arange(6000) % 5, donor=np.arange(6000) % 3).write_h5ad("big.h5ad")
+    adata = run(anndata.read_h5ad("big.h5ad", backed="r"), to_layers=False)
+    run(adata[:600], to_layers=False)
+    view = adata[adata.obs["time"] < 4]
+    assert peak_memory(lambda: run(view, to_layers=False)) < matrix.data.nbytes / 2
+    assert peak_memory(lambda: pkf.get.replicates(adata, "g0")) < matrix.data.nbytes / 2
+
+
+def test_masked_values_in_dask_are_missing():
+    adata, expected = cells(), cells()
+    hidden = np.random.default_rng(1).random(adata.shape) < 0.2
+    expected.X[hidden] = np.nan
+    adata.X = da.ma.masked_array(da.from_array(adata.X, (100, -1)), hidden)
+    assert_same_result(run(adata), run(expected))
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "files"),
+    [
+        ("0::/job/step", "job", ("memory.max", "memory.current", "inactive_file")),
+        (
+            "4:memory:/job",
+            "memory/job",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
+    ],
+)
+def test_a_containers_memory_limit_is_kept(line, folder, files, monkeypatch):
+    group = Path("cgroups", folder)
+    group.mkdir(parents=True)
+    Path("own").write_text(f"{line}\n")
+    (group / files[0]).write_text("9000\n")
+    (group / files[1]).write_text("5000\n")
+    (group / "memory.stat").write_text(f"anon 7\n{files[2]} 300\n")
+    monkeypatch.setattr(_memory, "_CGROUPS", Path("cgroups"))
+    monkeypatch.setattr(_memory, "_OWN_CGROUPS", Path("own"))
+    assert _memory.free_memory() == 4300
+    (group / files[0]).write_text("max\n")
+    assert _memory.free_memory() > 1e6

@@ -31,11 +31,16 @@ class Selection(NamedTuple):
 
 def check_anndata(adata: object) -> None:
     """Raise unless `adata` is an AnnData."""
-    if not isinstance(adata, AnnData):
-        raise TypeError(
-            f"adata must be an AnnData, not {type(adata).__name__}. "
-            "pkf.io.read_table makes one from a table, and pkf.filter_array takes plain arrays."
-        )
+    if not isinstance(adata, AnnData) or hasattr(adata, "mod"):
+        cure = "pkf.io.read_table makes one from a table, and pkf.filter_array takes plain arrays."
+        if hasattr(adata, "to_adata"):
+            cure = "Pass adata.raw.to_adata()."
+        elif modalities := list(getattr(adata, "mod", ())):
+            cure = (
+                f"Pass one modality, such as mdata[{modalities[0]!r}]. If the design is in "
+                "mdata.obs, mdata.push_obs() copies it there."
+            )
+        raise TypeError(f"adata must be an AnnData, not {type(adata).__name__}. {cure}")
 
 
 def in_memory(frame: Any) -> pd.DataFrame:

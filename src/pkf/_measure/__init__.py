@@ -1,6 +1,15 @@
 """From any container of a matrix to the moments of every gene and point, in one pass."""
 
-from pkf._measure._matrix import choose_matrix, is_dask, is_in_memory, read_columns, reduce_matrix
+from pkf._measure._matrix import (
+    choose_matrix,
+    is_dask,
+    is_in_memory,
+    main_matrix,
+    read_columns,
+    reduce_matrix,
+)
+from pkf._measure._memory import free_memory
+from pkf._measure._pass import read_piece
 from pkf._measure._points import Handling, Measured, measure, replicate_names
 from pkf._measure._replicates import read_groups, refuse_infinite
 
@@ -8,11 +17,14 @@ __all__ = [
     "Handling",
     "Measured",
     "choose_matrix",
+    "free_memory",
     "is_dask",
     "is_in_memory",
+    "main_matrix",
     "measure",
     "read_columns",
     "read_groups",
+    "read_piece",
     "reduce_matrix",
     "refuse_infinite",
     "replicate_names",

@@ -29,8 +29,30 @@ class Part(NamedTuple):
     depth_ratio: float
 
 
+def unmasked(matrix: Any) -> Any:
+    """With NaN for masked values."""
+    if isinstance(matrix, np.ma.MaskedArray):
+        return np.ma.filled(matrix.astype(np.float64), np.nan)
+    return matrix
+
+
+def read_piece(matrix: Any, rows: slice, genes: slice | Ints = slice(None)) -> Any:
+    """Part of a matrix that may be on disk, or an error that names the file."""
+    try:
+        return matrix[rows, genes]
+    except (RuntimeError, OSError, ValueError, EOFError) as error:
+        stored = getattr(matrix, "group", matrix)
+        name = getattr(stored, "store_path", None) or getattr(
+            getattr(stored, "file", None), "filename", "the matrix"
+        )
+        raise OSError(
+            f"Could not read {name}: {error}. It seems damaged, so copy or write it again."
+        ) from error
+
+
 def reduce_piece(piece: Any, groups: Ints, weights: Floats | None, n_jobs: int | None = 1) -> Part:
     """Reduce one in-memory piece; `groups` are those of its rows."""
+    piece = unmasked(piece)
     touched = np.unique(groups[groups >= 0])
     local = np.where(groups >= 0, np.searchsorted(touched, groups), -1)
     moments = reduce_block(piece, local, touched.size, n_jobs, weights)
@@ -68,7 +90,9 @@ def stream(
         for rows, genes in pieces:
             own = None if weights is None else weights[rows]
             total = add_part(
-                total, genes, reduce_piece(matrix[rows, genes], groups[rows], own, n_jobs)
+                total,
+                genes,
+                reduce_piece(read_piece(matrix, rows, genes), groups[rows], own, n_jobs),
             )
             bar.update()
     return total

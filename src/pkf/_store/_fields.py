@@ -16,7 +16,7 @@ MEASURED = (
 
 # What each tool keeps in varm and in var, as f"{key}_{field}". Its settings are in uns[key].
 ARRAYS = {
-    "filter": (*LAYERS, "data_var", *MEASURED),
+    "filter": (*LAYERS, "data_var", "design", *MEASURED),
     "smooth": (
         "smooth_mean",
         "smooth_var",
@@ -28,7 +28,13 @@ ARRAYS = {
     ),
     "rank_genes": ("rank_stat", "rank_pval", "rank_pval_adj", "rank_reason"),
     "change_points": ("change_stat", "change_pval", "change_pval_adj"),
-    "compare": ("compare_stat", "compare_pval", "compare_pval_adj", "compare_reason"),
+    "compare": (
+        "compare_stat",
+        "compare_pval",
+        "compare_pval_adj",
+        "compare_reason",
+        "compare_reference",
+    ),
     "switches": tuple(
         f"switch_{name}"
         for name in ("condition", "time", "lower", "upper", "size", "probability", "fdr")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pkf._core.compiled import Floats, Ints, run_blocks, slices, spread_columns, thread_count
 from pkf._design import Design
-from pkf._measure import is_dask, is_in_memory
+from pkf._measure import free_memory, is_dask, is_in_memory
 from pkf._messages import Message, Option, logger
 from pkf._store._fields import LAYERS
 
@@ -28,8 +28,7 @@ def wants_layers(to_layers: object, matrix: Any) -> bool:
             return True
         logger.info(
             Message(
-                f"Skipped the layers, which would take {size / 1000000000.0:,.2f} GB. Every result "
-                "is in "
+                f"Skipped the layers, which would take {size / 1e9:,.2f} GB. Every result is in "
                 "varm; ",
                 Option("to_layers", True),
                 " writes the layers too.",
@@ -40,19 +39,16 @@ def wants_layers(to_layers: object, matrix: Any) -> bool:
         raise ValueError(
             Message(Option("to_layers"), f" must be True, False or 'auto', not {to_layers!r}.")
         )
-    if to_layers and not is_dask(matrix) and size > _SMALL:
-        import psutil
-
-        if size > (free := psutil.virtual_memory().available):
-            raise MemoryError(
-                Message(
-                    f"The layers would take {size / 1000000000.0:,.1f} GB, and "
-                    f"{free / 1000000000.0:,.1f} GB is free. Pass ",
-                    Option("to_layers", False),
-                    " (every result is in varm), subset the genes, or give X as a dask "
-                    "array to get lazy layers.",
-                )
+    if to_layers and not is_dask(matrix) and size > _SMALL and size > (free := free_memory()):
+        raise MemoryError(
+            Message(
+                f"The layers would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. "
+                "Pass ",
+                Option("to_layers", False),
+                " (every result is in varm), subset the genes, or give X as a dask array to get "
+                "lazy layers.",
             )
+        )
     return bool(to_layers)
 
 

@@ -40,6 +40,23 @@ class Result:
             raise ValueError(
                 f"This result has format {stored}, and this pkf reads up to {FORMAT}. Upgrade pkf."
             )
+        stamps, n = self.optional("design"), self.optional("n")
+        if stamps is None:
+            belongs = stored == 1 and (n is None or n.shape[1] == len(self.points))
+        else:
+            belongs = bool((stamps == design_stamp(self._entry)).all())
+        if not belongs:
+            raise ValueError(
+                f"adata.uns[{key!r}] does not describe the arrays in adata.varm. That happens when "
+                "genes of results with different designs are concatenated, or when uns is copied "
+                "from another object. Run pkf.tl.filter again."
+            )
+
+    @property
+    def n_obs(self) -> int | None:
+        """How many observations the object had. Format 1 shows only a loss of replicates."""
+        fewest = int(self.points["n"].groupby(self.source).first().sum())
+        return self.note("n_obs") or (fewest if self.adata.n_obs < fewest else None)
 
     @cached_property
     def params(self) -> dict[str, Any]:
@@ -104,14 +121,7 @@ class Result:
     def _checksum(self) -> tuple[int, ...]:
         stored = (field for field in MEASURED if f"{self.key}_{field}" in self.adata.varm)
         arrays = [np.asarray(self.adata.varm[f"{self.key}_{field}"]) for field in stored]
-        arrays += [
-            self.points["time"].to_numpy(),
-            self.source,
-            np.array(self.note("resolution") or 0),
-        ]
-        return *(zlib.crc32(array.ravel("K").data) for array in arrays), *(
-            course.times.size for course in self.courses
-        )
+        return design_stamp(self._entry), *(zlib.crc32(array.ravel("K").data) for array in arrays)
 
     def reference(self, label: Any) -> int | None:
         """The place among the conditions of the one that others are compared with."""
@@ -186,7 +196,23 @@ class Result:
         """What a tool recorded."""
         if not self.has(tool):
             raise KeyError(f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool} first.")
-        return _loaded(self._entry[tool])
+        settings = _loaded(self._entry[tool])
+        own = self.optional("compare_reference") if tool == "compare" else None
+        if own is not None and (own != settings["reference_index"]).any():
+            raise ValueError(
+                "These genes were compared with different references. Run pkf.tl.compare again."
+            )
+        return settings
+
+
+def design_stamp(entry: Mapping[str, Any]) -> int:
+    """A checksum of all in uns that says what the columns of the arrays are."""
+    points, strata = in_memory(entry["points"]), _loaded(entry.get("strata", {}))
+    numbers = [points["time"], points["n"], entry["source"], *(strata[x] for x in sorted(strata))]
+    stamp = zlib.crc32(ascii([str(name) for name in points["condition"]]).encode())
+    for array in numbers:
+        stamp = zlib.crc32(np.ascontiguousarray(array, "<f8").data, stamp)
+    return stamp
 
 
 def _loaded(entry: Any) -> Any:

@@ -9,10 +9,11 @@ from anndata import AnnData
 
 from pkf._design import Design
 from pkf._measure import Measured
-from pkf._messages import Message, Option
+from pkf._messages import Message, Option, warn
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, plain, slots, versus
 from pkf._store._measurements import describe
+from pkf._store._result import Result, design_stamp
 
 
 def check_key(adata: AnnData, key: object) -> None:
@@ -54,7 +55,7 @@ def write_filter(
     layers: Mapping[str, Any],
 ) -> None:
     """Store a filter result, in place of any earlier one and all that was derived from it."""
-    make_writable(adata)
+    make_writable(adata, "uns", "var", "varm", "layers")
     owned = set(slots(key))
     for attribute in ("layers", "varm", "var"):
         for name in list(getattr(adata, attribute)):
@@ -66,11 +67,17 @@ def write_filter(
         "points": design.points,
         "source": design.point_source,
         "time_unit": design.time_unit,
+        "n_obs": adata.n_obs,
     }
     if design.batches is not None:
         entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
     described, measured_arrays = describe(adata, design, measured)
-    adata.uns[key], arrays = entry | described, {**arrays, **measured_arrays}
+    adata.uns[key] = entry = entry | described
+    arrays = {
+        **arrays,
+        **measured_arrays,
+        "design": np.full((adata.n_vars, 1), design_stamp(entry)),
+    }
     _write_fields(
         adata, key, "filter", {**arrays, "status": pd.Categorical.from_codes(status, STATUSES)}
     )
@@ -88,8 +95,13 @@ def write_tool(
     reference: int | None = None,
 ) -> AnnData | None:
     """Store what a tool derived from the filter result `key`; with `copy`, in a returned copy."""
+    if (filtered := Result(adata, key).n_obs) not in (None, adata.n_obs):
+        warn(
+            f"This result is of all {filtered:,} observations that were filtered, and the object "
+            f"now has {adata.n_obs:,}. For a result of these alone, run pkf.tl.filter again."
+        )
     adata = detach(adata) if copy else adata
-    make_writable(adata)
+    make_writable(adata, "uns", "var", "varm")
     for field in ARRAYS.get(tool, ()):
         adata.varm.pop(versus(f"{key}_{field}", reference), None)
     _write_fields(adata, key, tool, {versus(name, reference): x for name, x in fields.items()})

@@ -7,7 +7,7 @@ import click
 
 from pkf import __version__
 from pkf.cli._console import reporting
-from pkf.cli._names import PLOTS
+from pkf.cli._names import PLOT_FORMATS, PLOTS
 
 __all__ = ["main"]
 
@@ -33,9 +33,13 @@ class _WithLists(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         repeated: list[str] = []
         option = None
+        flags = {flag for each in self.get_params(ctx) for flag in each.opts}
         for word in args:
-            if word.startswith("-") or word.rstrip("/").endswith((".h5ad", ".zarr")):
-                option = word if word in ("--genes", "--conditions") else None
+            # A label can start with a hyphen, as -LPS does.
+            flag = word.partition("=")[0]
+            is_flag = flag in flags or word.startswith("--") or (word[:2] == "-o" and "." in word)
+            if is_flag or word.rstrip("/").endswith((".h5ad", ".zarr")):
+                option = flag if flag in ("--genes", "--conditions") else None
             elif option and repeated[-1] != option:
                 repeated.append(option)
             repeated.append(word)
@@ -60,7 +64,7 @@ def main() -> None:
 @click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
 @click.option("--tables", type=_FOLDER, help="Also write tidy TSVs into this folder.")
 @click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
-@_choice("--plot-format", ["png", "pdf", "svg"], "The figures' format.")
+@_choice("--plot-format", list(PLOT_FORMATS), "The figures' format.")
 @_force
 @click.option("--samples", type=_EXISTING, help="A table's sample sheet.")
 @click.option("--pattern", metavar="REGEX", help="Named groups that read a table's sample names.")

@@ -3,9 +3,7 @@
 import logging
 import os
 import re
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +12,7 @@ from typing import Any
 import click
 
 from pkf._messages import Option, Step, logger
+from pkf.cli._signals import exiting_on_signals
 
 
 def say(text: str, *, err: bool = False) -> None:
@@ -66,10 +65,7 @@ def reporting() -> Iterator[None]:
         warnings.showwarning = show
         logger.addHandler(printer := _Printer())
         stack.callback(logger.removeHandler, printer)
-        if threading.current_thread() is threading.main_thread():
-            # Leaving by an exception lets half-written files be removed.
-            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            stack.callback(signal.signal, signal.SIGTERM, previous)
+        stack.enter_context(exiting_on_signals())
         try:
             yield
         except (ValueError, KeyError, TypeError, OSError, ImportError, MemoryError) as error:

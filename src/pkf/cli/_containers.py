@@ -1,5 +1,6 @@
 """Open an h5ad or zarr store without loading its matrices, and write it out with results."""
 
+import inspect
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any
 import anndata
 import h5py
 from anndata import AnnData
-from anndata.io import read_elem, sparse_dataset, write_elem
+from anndata.abc import CSCDataset, CSRDataset
+from anndata.experimental import read_dispatched, write_dispatched
+from anndata.io import read_elem, sparse_dataset
 
 from pkf._core.compiled import slices
-from pkf._measure import is_in_memory
 
 # What a run may change. Everything else is copied over as it is.
 _LOADED = ("obs", "var", "varm", "uns")
@@ -46,8 +48,8 @@ def open_container(path: Path) -> Iterator[tuple[AnnData, Any]]:
     with opened as root:
         try:
             adata = AnnData(
-                _on_disk(root["X"]) if "X" in root else None,
-                layers={name: _on_disk(root["layers"][name]) for name in root.get("layers", ())},
+                _read_lazily(root["X"]) if "X" in root else None,
+                layers=_read_lazily(root["layers"]) if "layers" in root else None,
                 **{
                     name: read_elem(root[name]) for name in _LOADED if name in root or name == "obs"
                 },
@@ -57,9 +59,16 @@ def open_container(path: Path) -> Iterator[tuple[AnnData, Any]]:
         yield adata, root
 
 
-def _on_disk(element: Any) -> Any:
-    kind = element.attrs.get("encoding-type")
-    return sparse_dataset(element) if kind in _SPARSE else None if kind == "null" else element
+def _read_lazily(element: Any) -> Any:
+    """Whatever anndata reads, but with each matrix left on disk."""
+
+    def read(usual: Any, _name: str, elem: Any, *, iospec: Any) -> Any:
+        if iospec.encoding_type in _SPARSE:
+            return sparse_dataset(elem)
+        is_matrix = getattr(elem, "ndim", 0) > 1 and elem.dtype.kind in "iufb"
+        return elem if is_matrix else usual(elem)
+
+    return read_dispatched(element, callback=read)
 
 
 def write_h5ad(adata: AnnData, root: Any, path: Path) -> None:
@@ -71,37 +80,64 @@ def write_h5ad(adata: AnnData, root: Any, path: Path) -> None:
         h5py.File(stream, "w") as out,
     ):
         out.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
-        for name in _LOADED:
+        for name in (*_LOADED, "layers"):
             value = getattr(adata, name)
-            write_elem(out, name, value if name in ("obs", "var") else dict(value))
-        write_elem(out, "layers", {})
-        for name, layer in adata.layers.items():
-            if name is not None and is_in_memory(layer):
-                write_elem(out["layers"], name, layer)
-            elif name is not None:
-                _copy(root["layers"][name], out["layers"], name)
+            named = (
+                value if name in ("obs", "var") else {x: value[x] for x in value if x is not None}
+            )
+            _write(out, name, named)
         if root is None:
-            write_elem(out, "X", adata.X)
-        for name in () if root is None else root:
-            if name not in out:
-                _copy(root[name], out, name)
+            _write(out, "X", adata.X)
+        for name in [name for name in root or () if name not in out]:
+            if isinstance(root, h5py.File):
+                out.copy(root[name], name)
+            elif (value := _read_lazily(root[name])) is None:
+                continue
+            elif name == "raw":
+                raw = out.create_group(name)
+                raw.attrs.update({"encoding-type": "raw", "encoding-version": "0.1.0"})
+                for part, element in {
+                    "X": value.X,
+                    "var": value.var,
+                    "varm": {**value.varm},
+                }.items():
+                    _write(raw, part, element)
+            else:
+                _write(out, name, value)
+
+
+def _write(parent: h5py.Group, name: str, value: Any) -> None:
+    def write(
+        usual: Any, store: Any, key: str, elem: Any, *, dataset_kwargs: Any, **_: Any
+    ) -> None:
+        if hasattr(elem, "attrs") and hasattr(elem, "chunks"):
+            _copy(elem, store, key)
+        elif isinstance(elem, CSRDataset | CSCDataset):
+            _copy(elem.group, store, key)
+        else:
+            usual(store, key, elem, dataset_kwargs=dataset_kwargs)
+
+    try:
+        write_dispatched(parent, name, value, callback=write)
+    except (ValueError, TypeError):
+        # Names such as CD4/CD8 need the layout of anndata 0.14, which older versions cannot read.
+        if "compat" not in inspect.signature(write_dispatched).parameters:
+            raise
+        write_dispatched(parent, name, value, callback=write, compat="0.14")
 
 
 def _copy(element: Any, parent: h5py.Group, name: str) -> None:
-    kind = element.attrs.get("encoding-type")
+    """Copy a matrix as it is stored, without loading it."""
     if isinstance(element, h5py.HLObject):
         parent.copy(element, name)
-    elif hasattr(element, "dtype") and element.dtype.kind in "iufb" and element.ndim:
+        return
+    if hasattr(element, "dtype"):
         copy = parent.create_dataset(name, element.shape, element.dtype)
-        copy.attrs.update(dict(element.attrs))
-        for rows in slices(
-            element.shape[0], _VALUES_PER_COPY * element.shape[0] // max(element.size, 1)
-        ):
+        step = _VALUES_PER_COPY * element.shape[0] // max(element.size, 1)
+        for rows in slices(element.shape[0], step):
             copy[rows] = element[rows]
-    elif kind in ("dict", "raw", *_SPARSE):
-        group = parent.create_group(name)
-        group.attrs.update(dict(element.attrs))
+    else:
+        copy = parent.create_group(name)
         for child in element:
-            _copy(element[child], group, child)
-    elif (value := read_elem(element)) is not None:
-        write_elem(parent, name, value)
+            _copy(element[child], copy, child)
+    copy.attrs.update(dict(element.attrs))

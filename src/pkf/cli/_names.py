@@ -28,3 +28,5 @@ PLOTS = (
     "compare",
     "samples",
 )
+
+PLOT_FORMATS = ("png", "pdf", "svg")

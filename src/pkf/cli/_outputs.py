@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from pkf.cli._signals import UNFINISHED, uninterrupted
+
 Writer = Callable[[Path], object]
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
@@ -40,24 +42,34 @@ def write_all(writers: Mapping[Path, Writer], before_renaming: Callable[[], obje
             final = target.resolve()
             final.parent.mkdir(parents=True, exist_ok=True)
             staged[final] = final.with_name(f".pkf-{uuid.uuid4().hex[:12]}.part")
+            UNFINISHED.add(staged[final])
             try:
                 write(staged[final])
                 with staged[final].open("rb+") as stream:
                     os.fsync(stream.fileno())
-            except (OSError, RuntimeError) as error:
-                cause = re.search(r"error message = '(.*?)'", str(error))
+            # After a full disk, h5py fails again in closing the file, with any kind of error.
+            except (OSError, RuntimeError, SystemError) as error:
                 raise OSError(
-                    f"Could not write {str(target)!r}: {cause[1] if cause else error}. Check the "
-                    "free space there. No existing file was changed."
+                    f"Could not write {str(target)!r}: {_first_cause(error)}. Check the free space "
+                    "there. No existing file was changed."
                 ) from error
         before_renaming()
-        for final, temporary in staged.items():
-            if final.exists():
-                shutil.copymode(final, temporary)
-            temporary.replace(final)
+        with uninterrupted():
+            for final, temporary in staged.items():
+                if final.exists():
+                    shutil.copymode(final, temporary)
+                temporary.replace(final)
     finally:
         for temporary in staged.values():
             temporary.unlink(missing_ok=True)
+            UNFINISHED.discard(temporary)
+
+
+def _first_cause(error: BaseException) -> str:
+    while not isinstance(error, OSError) and (earlier := error.__cause__ or error.__context__):
+        error = earlier
+    inner = re.search(r"error message = '(.*?)'", str(error))
+    return inner[1] if inner else str(error).partition("\n")[0]
 
 
 def write_tsv(table: pd.DataFrame, path: Path) -> None:
@@ -67,7 +79,7 @@ def write_tsv(table: pd.DataFrame, path: Path) -> None:
         for name in table
         if table[name].dtype.kind not in "iufb"
     }
-    table.assign(**safe).to_csv(path, sep="\t", index=False, na_rep="NA", float_format="%.10g")
+    table.assign(**safe).to_csv(path, sep="\t", index=False, na_rep="NA")
 
 
 def _inert(value: object) -> str:

@@ -12,7 +12,7 @@ from pkf._core.inference import MAX_REACH
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import select_genes
 from pkf._filtering import Options
-from pkf._measure import choose_matrix, is_in_memory
+from pkf._measure import choose_matrix, is_in_memory, read_piece
 from pkf._messages import Message, Option, check_count, check_fdr, check_min_change, listing, warn
 from pkf._store import Result
 from pkf.cli._containers import is_container, open_container
@@ -39,9 +39,10 @@ def run_command(
     **options: Any,
 ) -> None:
     """Read, analyse and write. `options` are those of the outputs, the reader and the filter."""
-    destination = Destination(*map(options.pop, ("output", "tables", "plots", "plot_format")))
+    places = [options.pop(name) for name in ("output", "tables", "plots", "plot_format")]
+    destination = Destination._make([*places, force])
     reading = {name: value for name in _TABLE_OPTIONS if (value := options.pop(name)) is not None}
-    destination.check([source, reading.get("samples", source)], force)
+    destination.check([source, reading.get("samples", source)])
     Options(*(options[name] for name in Options._fields)).settings()
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
@@ -116,7 +117,9 @@ def _normalize(adata: AnnData, layer: str | None, key: str) -> str:
         )
     logged: dict[str, Any] = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
     counts = AnnData(
-        matrix if is_in_memory(matrix) else matrix[:, :], obs=adata.obs[[]], uns=logged
+        matrix if is_in_memory(matrix) else read_piece(matrix, slice(None)),
+        obs=adata.obs[[]],
+        uns=logged,
     )
     pp.normalize(counts)
     adata.layers[name := f"{key}_normalized"] = counts.X

@@ -1,5 +1,6 @@
 """What all plots share: figures, colours, and users' text kept as text."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -80,7 +81,7 @@ def figure_of(ax: Axes) -> Figure:
 
 def wrap(label: object, width: int = 28, lines: int = 3) -> str:
     """Break a long label over lines. One that is still too long loses its middle."""
-    text = " ".join(str(label).split())
+    text = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(label)).split())
     room = width * lines - width // 2
     if len(text) > room:
         text = f"{text[: room // 2]}…{text[-room // 2 :]}"

@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from pkf import _store
 from pkf._core.kinetics import MIN_POINTS
-from pkf._design import MAX_TIMES, check_anndata, column, in_memory, parse_times
+from pkf._design import MAX_TIMES, check_anndata, column, parse_times
 from pkf._messages import check_choice, check_count, warn
 
 
@@ -75,8 +75,6 @@ def bin_time(
         warn(f"{unplaced} observations have no finite {time_key!r}, and are in no bin.")
 
     adata = _store.detach(adata) if copy else adata
-    _store.make_writable(adata)
-    if not isinstance(adata.obs, pd.DataFrame):
-        adata.obs = in_memory(adata.obs)
+    _store.make_writable(adata, "obs")
     adata.obs[key_added or f"{time_key}_bin"] = binned.to_numpy()
     return adata if copy else None

@@ -39,8 +39,8 @@ def normalize(
 
     Returns
     -------
-    Nothing, or the copy. The values are replaced, and `obs["size_factor"]` is added. With `log`,
-    `uns["log1p"]` is set as scanpy sets it.
+    Nothing, or the copy. The values are replaced, and `obs["size_factor"]` is added. If `X` is
+    logged, `uns["log1p"]` is set as scanpy sets it.
 
     Examples
     --------
@@ -70,14 +70,14 @@ def normalize(
         np.log2(values + 1, out=values)
 
     adata = _store.detach(adata) if copy else adata
-    _store.make_writable(adata)
+    _store.make_writable(adata, "obs", "uns", "layers")
     scaled = scaled.asformat(counts.format) if sparse.issparse(counts) else scaled
     if layer is None:
         adata.X = scaled
     else:
         adata.layers[layer] = scaled
     adata.obs["size_factor"] = factors
-    if log:
+    if log and layer is None:
         adata.uns["log1p"] = {"base": 2}
     return adata if copy else None
 

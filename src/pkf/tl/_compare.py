@@ -66,6 +66,7 @@ def compare(
         "compare_pval": pval,
         "compare_pval_adj": np.apply_along_axis(adjust_pvalues, 0, pval),
         "compare_reason": reason,
+        "compare_reference": np.full((adata.n_vars, 1), base, np.int32),
     }
     return _store.write_tool(adata, key, "compare", {"reference_index": base}, fields, copy)
 

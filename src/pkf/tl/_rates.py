@@ -70,9 +70,10 @@ def rates(
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("intervals")
     linear_layer = result.params.get("layer") and (evidence.moments.mean > _LARGEST_LOG).any()
-    if "log1p" in adata.uns and not linear_layer:
+    if result.note("counts") == "log2" or ("log1p" in adata.uns and not linear_layer):
         warn(
-            "adata.uns['log1p'] shows that the values are logs, and rates need a linear scale. "
+            "uns['log1p'] or the size factors show that the values are logs, and rates need a "
+            "linear scale. "
             "Filter values from pkf.pp.normalize(adata, log=False), or a layer that is not logged."
         )
     rate, expression = np.full((2, 3, *evidence.moments.mean.shape), np.nan)

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -8,6 +9,7 @@ from pkf._core.compiled import _threads
 @pytest.fixture(autouse=True)
 def _four_cores(monkeypatch):
     monkeypatch.setattr(_threads.numba.config, "NUMBA_NUM_THREADS", 4)
+    monkeypatch.setattr(_threads, "_allowed_cores", lambda: 8)
 
 
 def test_blocks_run_side_by_side_and_come_back_in_order():
@@ -34,3 +36,25 @@ def test_an_error_in_any_thread_reaches_the_caller():
 
 def test_n_jobs():
     assert [_threads.thread_count(n) for n in (None, -1, -2, -9, 2, 99)] == [4, 4, 3, 1, 2, 4]
+
+
+def test_a_quota_limits_the_threads(monkeypatch):
+    monkeypatch.setattr(_threads, "_allowed_cores", lambda: 2)
+    assert _threads.thread_count(None) == _threads.thread_count(9) == 2
+
+
+def test_an_interrupt_stops_the_other_threads_inside_their_blocks():
+    together, finished = threading.Barrier(2, timeout=30), []
+
+    def work(_):
+        together.wait()
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+        for _ in range(3000):
+            _threads.check_stopped()
+            time.sleep(0.01)
+        finished.append(True)
+
+    with pytest.raises(KeyboardInterrupt):
+        _threads.run_blocks(work, range(2), 2)
+    assert not finished

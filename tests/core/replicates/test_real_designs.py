@@ -8,6 +8,7 @@ from scipy import sparse, stats
 import experiments
 import pkf
 from experiments import DESIGNS, calls_in_b, error_and_power, make
+from pkf._core.moments._nuisance import Nuisance
 from support import (
     STORED,
     analysed,
@@ -230,3 +231,20 @@ def test_a_stated_order_is_a_clock_that_wraps_or_an_error(labels, expected):
     else:
         with pytest.raises(ValueError, match=r"ordered categorical.*as_unordered"):
             filtered(adata)
+
+
+def test_a_conditions_tests_load_only_its_own_points_with_batches(monkeypatch):
+    def counted(self, genes, sources):
+        found = loadings(self, genes, sources)
+        sizes.append(sum(part.size for part in found))
+        return found
+
+    def work(n_conditions):
+        adata = filtered(experiment(conditions=range(n_conditions)), batch_key="replicate")
+        sizes.clear()
+        pkf.tl.rank_genes(adata, n_jobs=1)
+        return sum(sizes)
+
+    loadings, sizes = Nuisance.loadings, []
+    monkeypatch.setattr(Nuisance, "loadings", counted)
+    assert 0 < work(20) <= 10 * work(2)

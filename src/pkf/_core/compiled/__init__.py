@@ -3,7 +3,7 @@
 from pkf._core.compiled._arrays import aligned_zeros, row_sums, spread_columns
 from pkf._core.compiled._functions import decay, inverse_power, polynomial
 from pkf._core.compiled._jit import inlined, kernel, summing
-from pkf._core.compiled._threads import run_blocks, slices, thread_count
+from pkf._core.compiled._threads import check_stopped, run_blocks, slices, thread_count
 from pkf._core.compiled._types import Bools, Floats, Ints
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Floats",
     "Ints",
     "aligned_zeros",
+    "check_stopped",
     "decay",
     "inlined",
     "inverse_power",

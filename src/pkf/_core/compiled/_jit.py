@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +16,7 @@ from pkf._messages import logger
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 _OPTIONS = {
     # Division by zero gives inf or NaN: the check for an exception would stop vectorisation.
     "error_model": "numpy",
@@ -47,7 +49,34 @@ def kernel(function: Function) -> Function:
     # RuntimeError: nowhere is writable, so each process compiles afresh.
     with contextlib.suppress(RuntimeError):
         compiled.enable_caching()
+        _forgive_faults(compiled._cache)
     return cast("Function", compiled)
+
+
+def _forgive_faults(cache: Any) -> None:
+    """A cache that is full or damaged must not stop an analysis, but numba would let it."""
+    save, load = cache.save_overload, cache.load_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except _CACHE_FAULTS as error:
+            _say_uncached(str(Path(cache.cache_path).parent), getattr(error, "strerror", "damaged"))
+
+    def load_if_possible(*arguments: Any) -> Any:
+        with contextlib.suppress(*_CACHE_FAULTS):
+            return load(*arguments)
+
+    cache.save_overload, cache.load_overload = save_if_possible, load_if_possible
+
+
+def _say_uncached(folder: str, cause: str) -> None:
+    if not _CompileNotice.said_uncached:
+        _CompileNotice.said_uncached = True
+        logger.info(
+            f"Compiled code cannot be kept in {folder} ({cause}), so each run compiles afresh. "
+            "Point NUMBA_CACHE_DIR at a folder with room."
+        )
 
 
 @functools.cache
@@ -60,12 +89,13 @@ class _CompileNotice(event.Listener):
     """Says once per process why the call is taking seconds."""
 
     said_in: int | None = None
+    said_uncached = False
 
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"].py_func
         if self.said_in != os.getpid() and function.__module__.startswith("pkf."):
             self.said_in = os.getpid()
-            logger.info("Compiling for this CPU, which takes a few seconds. The result is cached.")
+            logger.info("Compiling for this CPU, which takes a few seconds.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,6 +1,8 @@
 """Spread independent blocks of work over threads."""
 
+import functools
 import numbers
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +16,30 @@ Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")
 
 
+_running = threading.local()
+
+
+class _StoppedError(Exception):
+    """Another thread of the same call has failed, or was interrupted."""
+
+
+@functools.cache
+def _allowed_cores() -> int:
+    """Within a container's quota and a scheduler's affinity."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+def check_stopped() -> None:
+    """Call this often in a long block, so that an error or Ctrl-C does not wait for its end."""
+    if getattr(_running, "stop", None):
+        raise _StoppedError
+
+
 def thread_count(n_jobs: int | None) -> int:
     """Resolve `n_jobs`: None and -1 mean every core, -2 all but one, and so on."""
-    cores = int(numba.config.NUMBA_NUM_THREADS)
+    cores = min(int(numba.config.NUMBA_NUM_THREADS), _allowed_cores())
     if n_jobs is None:
         return cores
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
@@ -47,22 +70,32 @@ def run_blocks(
         return [work(block) for block in blocks]
     pending, results = deque(enumerate(blocks)), {}
 
+    stop: list[bool] = []
+
     def work_through() -> None:
+        outer, _running.stop = getattr(_running, "stop", None), stop
         try:
-            while True:
+            while not stop:
                 try:
                     place, block = pending.popleft()
                 except IndexError:
                     return
                 results[place] = work(block)
+        except _StoppedError:
+            pass
+        except BaseException:
+            stop.append(True)
+            raise
         finally:
-            # After an error or Ctrl-C, the other threads stop at their next block.
-            pending.clear()
+            _running.stop = outer
 
     # The caller works too. Waking it for each finished block would take a core from the others.
     with ThreadPoolExecutor(threads - 1, thread_name_prefix="pkf") as pool:
         helpers = [pool.submit(work_through) for _ in range(threads - 1)]
-        work_through()
-    for helper in helpers:
-        helper.result()
+        try:
+            work_through()
+            for helper in helpers:
+                helper.result()
+        finally:
+            stop.append(True)
     return [results[place] for place in range(len(blocks))]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkf._core.compiled import Bools, Floats, run_blocks, slices
+from pkf._core.compiled import Bools, Floats, check_stopped, run_blocks, slices
 from pkf._core.filter._fast_path import Steps, filter_relaxations
 from pkf._core.filter._update import Path, update
 from pkf._core.kinetics import MIN_POINTS, Layout, Model, gather_anchors, lay_out
@@ -13,6 +13,9 @@ from pkf._core.moments import Course, Courses
 
 # Enough windows to hide the cost of a call from Python, and few enough to stay in cache.
 WINDOWS_PER_BLOCK = 2**14
+
+# Compiled code cannot be interrupted, so no call of it takes more steps than this.
+_LONGEST_CALL = 2**24
 
 Loss = Callable[[Floats, Floats, Floats], Floats]
 
@@ -58,6 +61,7 @@ def iterate(Z: Floats, C: Floats, layout: Layout, settings: Settings) -> Iterato
     F_a, F_b = np.empty_like(Z), np.empty_like(Z)
     stopper = None if settings.tol is None else _Stopper(layout, C, settings.tol)
     for i in range(settings.n_iter):
+        check_stopped()
         gather_anchors(F, layout.edges, F_a, F_b)
         M, V_M = predict(F_a, F_b, F, C)
         L = settings.loss(M, V_M, Z)
@@ -126,7 +130,9 @@ def run_filter(
 
     def filter_block(block: tuple[slice, Course]) -> None:
         genes, course = block
-        if (rates := settings.fast_rate_range) is not None:
+        if (
+            rates := settings.fast_rate_range
+        ) is not None and settings.n_iter * course.times.size <= _LONGEST_CALL:
             fast = Steps(*rates, int(settings.n_iter), settings.residual_start, settings.two_stage)
             filter_relaxations(data_mean, data_var, genes, course, fast, result)
             return
@@ -146,6 +152,7 @@ def run_filter(
             array[genes, course.points][present] = values
 
     size = getattr(settings.model, "_windows_per_block", WINDOWS_PER_BLOCK)
+    size = min(size, _LONGEST_CALL // settings.n_iter) if settings.fast_rate_range else size
     blocks = [
         (genes, course)
         for course in courses

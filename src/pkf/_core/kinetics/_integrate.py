@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pkf._core.compiled import Floats
+from pkf._core.compiled import Floats, check_stopped
 
 _DIVERGED = 1e150
 _NUDGE = 1e-6
@@ -21,6 +21,7 @@ def integrate(
     """
     step = (stop - start) / n_steps
     for taken in range(n_steps):
+        check_stopped()
         t = start + taken * step
         slope = rhs(t, x)
         nudge = _NUDGE * (np.abs(x) + np.minimum(np.abs(slope * step), np.abs(x) + 1)) + 1e-300

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pkf._core.compiled import Bools, Floats, Ints
+from pkf._core.compiled import Bools, Floats, Ints, check_stopped
 from pkf._core.switches._grid import Grid
 from pkf._core.switches._prior import SwitchPrior
 from pkf._core.switches._scan import NONE, START_AND_ONE, Found, Jobs, scan
@@ -30,6 +30,7 @@ def switch_maps(data: Prepared, grid: Grid, prior: SwitchPrior) -> tuple[Floats,
     cells, rates = np.arange(n_cells), np.ones((count, len(grid.keep)), bool)
 
     def add_to(rows: Ints, fixed: Bools, allowed: Bools, searching: bool = True) -> Found:
+        check_stopped()
         stride = -(-n_cells // _MOST_CELLS_SEARCHED) if searching else 1
         allowed = allowed & ((cells % stride == 0) | _beside(chosen[rows], stride + 1))
         held = fixed.sum(axis=1)
