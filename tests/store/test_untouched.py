@@ -4,11 +4,11 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 
 import anndata
 import dask.array as da
 import matplotlib.pyplot as plt
-import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,7 +154,5 @@ def test_raw_and_mudata_are_told_the_way_in():
     adata.raw = adata
     with pytest.raises(TypeError, match=r"adata\.raw\.to_adata\(\)"):
         pkf.tl.filter(adata.raw, "time")
-    with warnings.catch_warnings(action="ignore"):
-        both = mudata.MuData({"rna": adata})
     with pytest.raises(TypeError, match=r"mdata\['rna'\]"):
-        pkf.tl.filter(both, "time")
+        pkf.tl.filter(SimpleNamespace(mod={"rna": adata}), "time")
