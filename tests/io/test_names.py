@@ -2,10 +2,15 @@ from itertools import product
 
 import pytest
 
-from pkf.io._file_names import base_names
-from pkf.io._names import design_from_names
+from pkf.io._request import Request
+from pkf.io._samples._file_names import base_names
+from pkf.io._samples._names import design_from_names as from_names
 
 TIMES = [0, 4, 12]
+
+
+def design_from_names(names):
+    return from_names(names, Request())
 
 
 @pytest.mark.parametrize(

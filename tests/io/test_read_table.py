@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pkf
-from pkf.io import _file, read_table
+from pkf.io import read_table
+from pkf.io._grid import _files
 from support import real_path
 
 ROWS = [
@@ -194,7 +195,7 @@ def test_options_settle_what_a_file_leaves_open():
 
 
 def test_the_size_limit_holds_after_unpacking(monkeypatch):
-    monkeypatch.setattr(_file, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(_files, "MAX_BYTES", 2**20)
     with pytest.raises(ValueError, match="1 MB unpacked"):
         read_table(write(gzip.compress(b"0," * 2**20)))
 

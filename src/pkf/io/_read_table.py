@@ -2,26 +2,19 @@
 
 import os
 import re
-from pathlib import Path
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import pandas as pd
 from anndata import AnnData
 
-from pkf._core.kinetics import MIN_POINTS
-from pkf._design import parse_label
-from pkf._messages import check_choice, listing, logger
-from pkf.io._long import read_long
-from pkf.io._name_times import has_clear_time
-from pkf.io._names import compile_pattern
-from pkf.io._obs import find_time_column
-from pkf.io._sheet import frame_as_table, read_with_sheet
-from pkf.io._table import Table, load_table
-from pkf.io._wide import read_wide
+from pkf._messages import listing, logger
+from pkf.io._find import find_reading
+from pkf.io._request import Request
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     samples: str | os.PathLike[str] | pd.DataFrame | None = None,
     *,
     pattern: str | re.Pattern[str] | None = None,
@@ -29,31 +22,61 @@ def read_table(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     worksheet: str | None = None,
+    orientation: Literal["columns", "rows", "long"] | None = None,
+    id_key: str | None = None,
+    values: str | Sequence[str] | None = None,
+    time_map: Mapping[Any, Any] | None = None,
+    repeats: Literal["replicates", "features"] | None = None,
+    subset: bool = False,
+    na_values: str | float | Sequence[str | float] | None = None,
+    dayfirst: bool | None = None,
+    header_row: int | None = None,
+    delimiter: str | None = None,
 ) -> AnnData:
-    r"""Read a time course from a CSV, TSV, text, gzip or xlsx file.
+    r"""Read a time course from a table, a workbook, or a file for each sample.
 
-    The table is features by samples, or long (feature, time, value). The design comes from a
-    sample sheet, or else from the column names, and what was understood is logged. Where a file
-    can be read in two ways, the error says which option settles it. See :doc:`/input`.
+    Most files need no option. What was understood is logged, and where a file can be read in two
+    ways, the error gives the option that settles it. See :doc:`/input`.
 
     Parameters
     ----------
     path
-        The table.
+        A text table, workbook or archive; or a folder or list of files with one sample each.
     samples
         A sample sheet, as a file or a DataFrame, with a column of sample names and one of times.
-        With it, the table may also be samples by features.
+        It can also be a plate map, or a GEO series matrix.
     pattern
         A regular expression that is searched for in each sample name. Its named groups become
         columns of `obs`, and one must be `time`: `r"(?P<condition>\w+)_(?P<time>\d+)"`.
     time_key
-        The column with times in the sheet or long table, if it has no usual name.
+        The column with times, in the sheet or the table. One without a heading is `"#1"`, `"#2"`...
     decimal
-        The decimal mark, for a file that leaves it open.
+        The decimal mark.
     encoding
-        The encoding of a text file that is neither Unicode nor Windows-1252.
+        The encoding of a text file that is not Unicode.
     worksheet
-        The worksheet of the table's workbook; by default the first with a table on it.
+        The worksheet, or the file in an archive or folder, that holds the table.
+    orientation
+        Whether each sample is a column or a row, or each value is a row (`"long"`).
+    id_key
+        The column that names the features.
+    values
+        The columns with the measurements: their headings, a block such as `"LFQ intensity"`, or a
+        wildcard such as `"*_TPM"`.
+    time_map
+        Times for labels that have none or the wrong one, such as `{"pre": 0, "late": "2h"}`.
+    repeats
+        Whether features that share a name are `"replicates"` of one, or `"features"` of their own.
+    subset
+        Allow a sheet to leave out most of the samples.
+    na_values
+        More words or numbers that mean missing. `[]` keeps the zeros of a table of proteins.
+    dayfirst
+        Whether a date such as 03/10/2024 starts with the day.
+    header_row
+        The header's row, counted from 1; or 0 if there is none.
+    delimiter
+        The character between cells.
 
     Returns
     -------
@@ -72,36 +95,12 @@ def read_table(
     KO_0h   0.0        KO
     KO_4h   4.0        KO
     """
-    if decimal is not None:
-        check_choice("decimal", decimal, [".", ","])
-    regex = None if pattern is None else compile_pattern(pattern)
-    table = load_table(Path(path).expanduser(), encoding, decimal, worksheet)
-    if isinstance(samples, pd.DataFrame):
-        adata = read_with_sheet(table, frame_as_table(samples), time_key, regex)
-    elif samples is not None:
-        if Path(samples).expanduser().resolve() == Path(path).expanduser().resolve():
-            raise ValueError("The sample sheet is the table itself. Save it as a file of its own.")
-        sheet = load_table(Path(samples).expanduser(), encoding, decimal)
-        adata = read_with_sheet(table, sheet, time_key, regex)
-    elif regex is None and (time := _time_by_row(table, time_key)) is not None:
-        adata = read_long(table, time)
-    else:
-        adata = read_wide(table, regex)
+    options = {name: value for name, value in locals().items() if name not in ("path", "samples")}
+    table, reading = find_reading(path, samples, Request.checked(**options))
+    table.say()
+    adata = reading.build()
     logger.info(f"Read {table.name}: {_summary(adata)}")
     return adata
-
-
-def _time_by_row(table: Table, time_key: str | None) -> int | None:
-    """The column of times, unless the times run across the header."""
-    if time_key is None and sum(map(has_clear_time, table.header)) >= MIN_POINTS:
-        return None
-    time = find_time_column(table, time_key)
-    if time_key is None and time == 0 and all(re.search(r"\d", name) for name in table.header[1:]):
-        # "Time" can be a corner cell over the names of genes.
-        labels = [parse_label(cell) for cell in table.cells[:20, 0]]
-        if 2 * sum(label is not None and not label.scale for label in labels) < len(labels):
-            return None
-    return time
 
 
 def _summary(adata: AnnData) -> str:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,14 @@ _HEADINGS = {
         "id",
     ],
     "value": ["values?", r"expression|counts?|intensity|abundance|measurement|signal|tpm|y"],
+    "subject": [
+        r"(mouse|animal|donor|subject|patient|individual|batch|plate|well|lane)(id|nr|no|number)?"
+    ],
     "label": [r"(mouse|animal|donor|subject|batch|cycle)(id|nr|no)?|id|dose|conc|temp\w*|t\d00"],
+    "factor": [
+        r"(patient|individual|plate|well|strain|genotype|treatment|medi(um|a)|group|line|cell(line|type)?"
+        r"|tissue|sex|drug|species|diet|experiment|run|library|concentration|clone|culture|chick|plant)(id|name|nr|no|number)?"
+    ],
     "annotation": [
         r"chr|chrom|chromosome|seqnames|(gene|tx|transcript)?(start|end|stop)|strand|width|taxid"
         r"|(gene|effective|transcript|sequence)?length|(entrez|ncbi)(gene)?(id)?|gc(content)?|index"
@@ -40,10 +48,17 @@ _HEADINGS = {
 _ANNOTATION_WORD = re.compile(
     r"(?<![a-z])(start|end|length|position|bp|log2?fc|log10|p.?val(ue)?|padj|fdr)(?![a-z])", re.I
 )
+UNTIMED = (
+    r"(?:pre|post|early|late|ctrl|control|baseline|basal|mock|untreated|naive|blank|qc|pool(?:ed)?"
+    r"|input|ref(?:erence)?|ntc|water|unstim\w*|async\w*|start|end|before|after)"
+)
+"""Words that name a sample but no time."""
+WELL = re.compile(r"[A-P](?:0?[1-9]|1\d|2[0-4])")
 # By case, since Na and null are conditions.
 _NO_LABEL = {"", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 
 
+@lru_cache(4096)
 def _plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 

@@ -1,0 +1,1 @@
+"""What particular programs write, each turned into a plain table."""

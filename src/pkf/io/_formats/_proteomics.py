@@ -1,0 +1,104 @@
+"""Tables of MaxQuant, Perseus and DIA-NN: no decoys or contaminants, and 0 is missing."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pkf.io._formats._source import Source
+from pkf.io._grid._cells import Cells, Grid
+from pkf.io._grid._header import table_in
+from pkf.io._grid._table import Table
+from pkf.io._matrix._long import combined, firsts
+from pkf.io._request import Request
+from pkf.io._samples._name_times import evidence_of_times
+from pkf.io._samples._sheet import Sheet
+
+_IDS = ["protein ids", "majority protein ids", "precursor id", "protein group", "sequence"]
+_FLAGS = ["reverse", "decoy", "potential contaminant", "contaminant", "only identified by site"]
+# A group that has a real protein too is kept, unless its program has flagged it.
+_FALSE_ID = r"(?i)^((rev__|con__|contam_|cont_|crap-)[^;]*;?)+$"
+_PERSEUS_KIND = re.compile(r"^[CNTM]: ")
+_PERSEUS_ROW = re.compile(r"#!\{(.+?)\}(.*)")
+_QUANTITIES = ["pg maxlfq", "pg normalised", "pg quantity"]
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]+", " ", _PERSEUS_KIND.sub("", heading)).strip().casefold()
+
+
+def protein_table(grid: Grid, request: Request) -> Source | None:
+    """Known by its headings, or by Perseus's row of types."""
+    head = grid.head(20)
+    marked = {
+        match[1]: [match[2], *row.cells[1:]]
+        for row in head
+        if (match := _PERSEUS_ROW.fullmatch(row.cells[0]))
+    }
+    headings = {_plain(cell) for row in head[:5] for cell in row.cells}
+    has_intensities = any(name.startswith("lfq intensity") for name in headings)
+    if not (
+        headings & {*_IDS[:-1], "potential contaminant"} or has_intensities or "Type" in marked
+    ):
+        return None
+    table = _without_false_hits(table_in(grid, request))
+    names = list(map(_plain, table.header))
+    request = replace(request, has_known_annotations=True)
+    if "run" in names and "protein group" in names:
+        table, request = _one_row_per_protein(table, names, request)
+    else:
+        ids = (column for column, name in enumerate(names) if name in _IDS)
+        unique = (table.titles[c] for c in ids if table.codes(c).max() + 1 == len(table))
+        request = replace(request, id_key=request.id_key or next(unique, None))
+    main = [c for c, kind in enumerate(marked.get("Type", [])[: len(names)]) if kind == "E"]
+    if not request.values and any(table.is_numeric[len(main) :]) and main:
+        request = replace(request, values=[table.titles[column] for column in main])
+    # Among logs of ratios and z-scores, 0 is a value.
+    if request.na_values is None and (table.glance.values < 0).mean() < 0.03:
+        note = "Took 0 for not detected, and so for missing."
+        table = replace(table, missing=frozenset("0"), notes=(*table.notes, note))
+    return Source(table, request, _groups(table, main, marked, request))
+
+
+def _groups(
+    table: Table, main: list[int], marked: dict[str, list[str]], request: Request
+) -> Sheet | None:
+    """Perseus's rows of annotation, if the names have no times."""
+    rows = {name[2:]: cells for name, cells in marked.items() if name[:2] in ("C:", "N:")}
+    names = [table.header[column] for column in main]
+    if not rows or not main or evidence_of_times(names, request).strength:
+        return None
+    cells = ([table.header[c], *("".join(row[c : c + 1]) for row in rows.values())] for c in main)
+    sheet = Table(f"the annotation rows of {table.name}", ["sample", *rows], Cells.of(cells))
+    return Sheet(sheet, request, makes_conditions=True)
+
+
+def _one_row_per_protein(table: Table, names: list[str], request: Request) -> tuple[Table, Request]:
+    """DIA-NN's main report repeats a protein's quantity for each of its precursors."""
+    quantity = next(
+        (table.titles[names.index(name)] for name in _QUANTITIES if name in names), None
+    )
+    if request.values or quantity is None:
+        return table, request
+    columns = [names.index(name) for name in ("run", "protein group", "genes") if name in names]
+    rows = firsts(combined(*map(table.codes, columns[:2])))
+    columns.append(table.titles.index(quantity))
+    header = ["sample", *(table.header[column] for column in columns[1:])]
+    table = replace(table, header=header, cells=table.cells.pick(rows, columns))
+    return table, replace(request, id_key=request.id_key or header[1], values=[quantity])
+
+
+def _without_false_hits(table: Table) -> Table:
+    names = list(map(_plain, table.header))
+    tests = [(names.index(name), r"^\+$") for name in _FLAGS if name in names]
+    tests += [(names.index(name), _FALSE_ID) for name in _IDS[:-1] if name in names]
+    is_false = np.zeros(len(table), bool)
+    for column, pattern in tests:
+        is_false |= pc.match_substring_regex(table.cells.arrow(column), pattern).to_numpy(
+            zero_copy_only=False
+        )
+    if not is_false.any() or is_false.all():
+        return table
+    note = f"Left out {is_false.sum():,} decoys, contaminants or proteins known only by a site."
+    return replace(table.pick(~is_false), notes=(*table.notes, note))

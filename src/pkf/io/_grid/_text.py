@@ -1,0 +1,143 @@
+"""Split text into cells: by Arrow where it is regular, and by the csv module where it is not."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from pkf.io._grid import _files
+from pkf.io._grid._cells import Cells, Grid, Piece, Row
+from pkf.io._grid._decode import tidy
+from pkf.io._grid._numbers import is_number
+
+_FIRST_BYTES, _BYTES_PER_PIECE = 2**17, 2**20
+_LINES_SNIFFED = 200
+_MOST_LINES_IN_A_CELL = 50
+_MOST_COLUMNS_FOR_ARROW = 1000
+
+
+def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid:
+    """`data` is UTF-8."""
+    # Enough for several lines, however long they are.
+    head = data[: max(8 * _FIRST_BYTES, 4 * data.find(b"\n"))].decode("utf-8", "ignore")
+    delimiter = delimiter or _sniff(tidy(head).split("\n"))
+    if delimiter != " " and data.count(delimiter.encode()) > _files.MAX_CELLS:
+        raise _files.too_large(name)
+    cells = Cells.joined(
+        (line > 1 and _by_arrow(text, delimiter, line)) or _by_csv(text, delimiter, line, name)
+        for line, text in _pieces(data)
+    )
+    return Grid(name, cells.pick(cells.first_filled() >= 0), delimiter)
+
+
+def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole lines that do not end inside quotes, each with the number of its first."""
+    start, line = 0, 1
+    while start < len(data):
+        stop = data.find(b"\n", start + (_BYTES_PER_PIECE if start else _FIRST_BYTES)) + 1
+        for _ in range(_MOST_LINES_IN_A_CELL):
+            if stop and data.count(b'"', start, stop) % 2:
+                stop = data.find(b"\n", stop) + 1
+            else:
+                break
+        text = bytes(data[start : stop or len(data)])
+        start += len(text)
+        if not text.isascii() or any(byte in text for byte in b"\x00\x1a\x1b"):
+            text = tidy(text.decode()).encode()
+        yield line, text
+        line += text.count(b"\n")
+
+
+def _by_arrow(text: bytes, delimiter: str, line: int) -> Piece | None:
+    has_spaces = b" " in text
+    awkward = [b"  ", b"\t", b"\n ", b" \n"] if delimiter == " " else [f'{delimiter} "'.encode()]
+    if (has_spaces and any(part in text for part in awkward)) or (
+        text.count(delimiter.encode(), 0, text.find(b"\n")) >= _MOST_COLUMNS_FOR_ARROW
+    ):
+        return None
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text),
+            arrow_csv.ReadOptions(
+                use_threads=False, block_size=len(text) + 1, autogenerate_column_names=True
+            ),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(
+                check_utf8=False,
+                column_types={f"f{i}": pa.string() for i in range(_MOST_COLUMNS_FOR_ARROW)},
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != text.count(b"\n") + (not text.endswith(b"\n")):
+        return None
+    piece = Piece.of_columns([column.combine_chunks() for column in table.columns], line)
+    if has_spaces or not text.isascii() or (delimiter != "\t" and b"\t" in text):
+        return piece._replace(text=pc.utf8_trim_whitespace(piece.text))
+    return piece
+
+
+def _by_csv(text: bytes, delimiter: str, line: int, name: str) -> Piece:
+    lines = [each + "\n" for each in text.decode().split("\n")]
+    rows: list[Row] = []
+    swallowed = 0
+    try:
+        rows.extend(_split(lines, delimiter, line))
+    except csv.Error:
+        swallowed = rows[-1].line + 1 if rows else line
+    if b'"' in text:
+        swallowed = next((row.line for row in rows if _swallows(row, delimiter)), swallowed)
+    # A stray quote, as in 5" end, swallows the rows after it.
+    if swallowed and delimiter == "\t" and any(each.count('"') % 2 for each in lines):
+        rows = list(_split(lines, delimiter, line, quoted=False))
+    elif swallowed:
+        raise ValueError(f"{name}, row {swallowed}: a quote is never closed. Remove it.")
+    return Piece.of_rows(rows)
+
+
+def _swallows(row: Row, delimiter: str) -> bool:
+    return any("\n" in cell and cell.count(delimiter) > 2 for cell in row.cells)
+
+
+def _split(
+    lines: Iterable[str], delimiter: str, first: int = 1, quoted: bool = True
+) -> Iterator[Row]:
+    if not quoted:
+        for line, text in enumerate(lines, first):
+            yield Row(line, [cell.strip().strip('"') for cell in text.split(delimiter)])
+        return
+    if delimiter == " ":
+        lines = (text.replace("\t", " ").strip() for text in lines)
+    reader: Any = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first
+    for cells in reader:
+        if any(cells := list(map(str.strip, cells))):
+            yield Row(line, cells)
+        line = first + reader.line_num
+
+
+def _sniff(lines: list[str]) -> str:
+    """The delimiter that gives even rows with the most numbers in them."""
+    if declared := re.fullmatch(r'"?sep=([\x00-\x7f])"?\s*', lines[0], re.IGNORECASE):
+        return declared[1]
+    plain = [line for line in lines if not line.startswith(("#", "!")) and line.strip()] or lines
+    sample = [line[:20_000] for line in islice(plain, _LINES_SNIFFED)]
+
+    def merit(delimiter: str) -> tuple[bool, float, float]:
+        rows = [row for line in sample for row in _split([line], delimiter)]
+        widths = Counter(min(len(row.cells), 100) for row in rows)
+        width, count = widths.most_common(1)[0] if rows else (0, 0)
+        numbers = sum(is_number(cell) for row in rows for cell in row.cells[:100])
+        # Spaces also part the words of a description, so they must do clearly better.
+        handicap = 0.4 if delimiter == " " else 1.0
+        wide = sum(count for width, count in widths.items() if width > 1)
+        is_even = (width > 1 and 3 * count > len(rows)) or (wide > 2 and numbers > 3 * len(rows))
+        return is_even, handicap * numbers, handicap * count
+
+    return max("\t;,| ", key=merit)

@@ -1,0 +1,128 @@
+"""Choose between the readings of a table, and apply a sheet to the one that wins."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf._messages import Message, Option
+from pkf.io._grid._table import Table
+from pkf.io._matrix._columns import by_columns, by_columns_in
+from pkf.io._matrix._reading import Reading
+from pkf.io._matrix._rows import by_rows, by_rows_in
+from pkf.io._matrix._traces import as_wells
+from pkf.io._request import Request
+from pkf.io._roles import WELL
+from pkf.io._samples._name_times import UnclearNamesError
+from pkf.io._samples._obs import with_conditions
+from pkf.io._samples._sheet import Sheet
+from pkf.io._samples._slots import MARGIN
+
+# A table with times of its own at least this clear can have a sheet for its wells.
+_CLEAR_ENOUGH = 4
+
+
+def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading:
+    """Its strength is 0 or less if building it can only explain why there is none."""
+    if sheet is None:
+        return _by_itself(table, request)
+    proposals = {"columns": by_columns_in, "rows": by_rows_in}
+    matched = max(
+        (proposals[way](sheet, table, request) for way in _ways(request)), key=lambda x: x.strength
+    )
+    if matched.strength > 0 and sheet.time is not None:
+        return matched
+    own = _by_itself(table, replace(request, time_key=None) if sheet.time else request)
+    has_time_column = own.orientation == "rows" and own.strength >= 9
+    is_other_way = own.orientation != matched.orientation and own.strength >= _CLEAR_ENOUGH
+    if matched.strength > 0 and not is_other_way and not has_time_column:
+        return matched
+
+    def build() -> AnnData:
+        if own.strength <= 0:
+            raise sheet.unmatched(table)
+        return _described(own.build(), sheet, table)
+
+    return own._replace(
+        build=build, strength=own.strength if matched.strength > 0 else min(own.strength, 0)
+    )
+
+
+def _ways(request: Request) -> list[str]:
+    return (
+        [request.orientation.replace("long", "rows")]
+        if request.orientation
+        else ["columns", "rows"]
+    )
+
+
+def _by_itself(table: Table, request: Request) -> Reading:
+    proposals = {"columns": by_columns, "rows": by_rows}
+    ways = ["rows"] if request.time_key is not None else _ways(request)
+    readings = [proposals[way](table, request) for way in ways]
+    best, *others = sorted(readings, key=lambda reading: -reading.strength)
+    if not others:
+        return best
+    across, down = readings
+
+    def ask() -> AnnData:
+        raise ValueError(
+            Message(
+                f"The times of {table.name} can be in {across.basis}, or in the column "
+                f"{down.basis!r}. Pass ",
+                Option("orientation", "columns"),
+                " or ",
+                Option("time_key", down.basis),
+                ".",
+            )
+        )
+
+    def explain() -> AnnData:
+        try:
+            return across.build()
+        except UnclearNamesError as error:
+            hint = " If each row is a sample, pass ", Option("time_key", down.basis), "."
+            error.args = (Message(error.args[0], *hint),)
+            raise
+
+    if best.strength <= 0 and down.basis:
+        return across._replace(build=explain)
+    return (
+        best._replace(build=ask) if others[0].strength > max(best.strength - MARGIN, 0.25) else best
+    )
+
+
+def _described(adata: AnnData, sheet: Sheet, table: Table) -> AnnData:
+    """The sheet names what was read: its samples, its wells, or the labels in a column."""
+    obs = adata.obs
+    places = {"samples": obs.index.to_numpy()}
+    if sheet.time is None:
+        places |= (
+            {"wells": adata.var_names.to_numpy()}
+            if not obs.duplicated(list(obs.filter(["time", "replicate"]))).any()
+            else {}
+        )
+        places |= {
+            f"obs/{name}": obs[name].astype(str).to_numpy() for name in obs if name != "time"
+        }
+    options = {place: (*pd.factorize(names),) for place, names in places.items()}
+    matches = {place: sheet.match(names.tolist()) for place, (_, names) in options.items()}
+    place = max(matches, key=lambda place: matches[place].merit)
+    (codes, names), match = options[place], matches[place]
+    if not match.merit:
+        raise sheet.unmatched(table)
+    is_found = match.rows >= 0
+    sheet.check(
+        match, names[~is_found].tolist(), table.name, all(map(WELL.fullmatch, names[is_found]))
+    )
+    labels = sheet.labels(match, sheet.time)
+    if place == "wells":
+        return as_wells(adata[:, is_found], labels)
+    adata = adata[is_found[codes]].copy()
+    labels = labels.iloc[(np.cumsum(is_found) - 1)[codes[is_found[codes]]]].set_axis(
+        adata.obs_names
+    )
+    obs = adata.obs.assign(**{name: labels[name] for name in labels})
+    adata.obs = with_conditions(obs, list(labels)) if all(map(WELL.fullmatch, names)) else obs
+    return adata

@@ -1,0 +1,1 @@
+"""Step 3: from names, labels and sheets to the design."""

@@ -1,0 +1,230 @@
+"""Find the time in each sample's name, or say how to settle it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dateutil import parser
+
+from pkf._core.kinetics import MIN_POINTS
+from pkf._messages import Message, Option, listing
+from pkf.io._request import Request
+from pkf.io._samples._patterns import pattern_for
+from pkf.io._samples._slots import CLEAR, MARGIN, REPLICATE, Number, Slot, weigh_slots
+from pkf.io._samples._times import is_date, spelt_out
+
+SETTLED = 20.0
+"""The strength of what an option or a sheet says. That of a name is at most 12."""
+_DATE = re.compile(r"(?<!\d)(\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|20\d{6})(?!\d)")
+_HOUR_OF_DAY = re.compile(r"(?<![\d:])(1[0-2]|0?\d)(:\d\d)? ?[ap]m(?![a-z])", re.IGNORECASE)
+_MOST_NAMES_WEIGHED = 2000
+_MOST_WORDS_TO_MAP = 12
+
+
+class UnclearNamesError(ValueError):
+    """The samples are known, but not their design."""
+
+    def __init__(
+        self, names: Sequence[str], problem: str, cures: Sequence[Option | None] = ()
+    ) -> None:
+        distinct = {str(cure): cure for cure in cures if cure}
+        super().__init__(
+            Message(
+                f"Cannot read the design from the sample names {listing(names, 4)}: {problem}. "
+                "Pass a sample sheet with a time column (",
+                Option("samples"),
+                "; `pkf inspect FILE --write-sheet sheet.csv` starts one)",
+                *(Message(", or ", cure) for cure in distinct.values()),
+                ".",
+            )
+        )
+        self.names = list(names)
+
+    def __reduce__(self) -> Any:
+        return ValueError, (str(self),)
+
+
+def by_pattern(
+    names: Sequence[str], numbers: Sequence[Number | None], with_replicates: bool = True
+) -> Option | None:
+    """The option that takes these numbers for the time."""
+    pattern = pattern_for(names, numbers, with_replicates)
+    return Option("pattern", pattern) if pattern else None
+
+
+class Evidence(NamedTuple):
+    """How clearly a set of names holds times."""
+
+    strength: float
+    """0 if it does not."""
+    n_timed: int
+
+
+def evidence_of_times(names: Sequence[str], request: Request) -> Evidence:
+    """It says nothing and never raises."""
+    names = names[:_MOST_NAMES_WEIGHED]
+    if request.pattern is not None:
+        count = sum(request.pattern.search(name) is not None for name in names)
+        return Evidence(SETTLED * count / max(len(names), 1), count)
+    mapped = _mapped(names, [key for key in request.time_map if not key.isdigit()])
+    slots = weigh_slots(["" if n else spelt_out(x) for x, n in zip(names, mapped, strict=True)])
+    if not slots or not slots[0].is_plausible:
+        n_dated = sum(_DATE.search(name) is not None for name in names)
+        count = max(sum(map(bool, _mapped(names, list(request.time_map)))), n_dated)
+        return Evidence(CLEAR * count / max(len(names), 1), count)
+    best = slots[0]
+    count = sum(map(bool, (*best.numbers, *mapped)))
+    has_units = best.mark >= CLEAR and any(
+        re.search("[A-WYZa-z:]", x) for x, n in zip(names, best.numbers, strict=True) if n
+    )
+    is_sure = has_units and count >= MIN_POINTS and best.score >= CLEAR
+    return Evidence(12 if is_sure else min(max(best.score, 0.5), 8), count)
+
+
+def find_times(
+    names: Sequence[str], stems: Sequence[str], request: Request
+) -> tuple[list[Number | None], list[str]]:
+    """Each name's time, if any, and the stems without R's suffixes.
+
+    A stem is a name with the words of its block blanked out, so places in the two agree.
+    """
+    plain = _without_repeat_suffix([spelt_out(stem).rstrip() for stem in stems])
+    if plain is None:
+        readings = (weigh_slots(x) for x in ([re.sub(r"\.\d+$", "", s) for s in stems], stems))
+        raise UnclearNamesError(
+            names,
+            "the last digits can be decimals of the time, or number its replicates",
+            [by_pattern(names, slots[0].numbers) for slots in readings if slots],
+        )
+    mapped = _mapped(plain, [key for key in request.time_map if not key.isdigit()])
+    rest = ["" if n else stem for stem, n in zip(plain, mapped, strict=True)]
+    _refuse_lost_signs(names, rest)
+    slots = weigh_slots(rest)
+    if not (slots and slots[0].is_plausible and slots[0].mark >= CLEAR) and (
+        dates := _on_calendar(names, rest)
+    ):
+        return [a or b for a, b in zip(mapped, dates, strict=True)], plain
+    if not slots or not slots[0].is_plausible:
+        if any(mapped := _mapped(plain, list(request.time_map))):
+            return mapped, plain
+        raise _no_times(names, plain, slots)
+    best = slots[0]
+    rivals = [
+        slot
+        for slot in slots
+        if slot.is_plausible
+        and slot.contradicts(best)
+        and (slot.score > best.score - MARGIN or (slot.mark >= CLEAR and all(slot.numbers)))
+    ]
+    if rivals:
+        cures = [by_pattern(names, slot.numbers) for slot in (best, rivals[0])]
+        raise UnclearNamesError(names, "more than one of their numbers could be the time", cures)
+    _refuse_lost_points(names, plain, best)
+    return [a or b for a, b in zip(mapped, best.numbers, strict=True)], plain
+
+
+def _mapped(names: Sequence[str], keys: list[str]) -> list[Number | None]:
+    """Where a label of `time_map` stands in each name."""
+    bounded = (
+        (r"(?<!\d)(?<!\d\.)" if key[0].isdigit() else r"(?<![^\W\d_])")
+        + re.escape(key)
+        + (r"(?!\d)" if key[-1].isdigit() else r"(?![^\W\d_])")
+        for key in sorted(filter(None, keys), key=len, reverse=True)
+    )
+    pattern = re.compile("|".join(bounded) or "(?!)", re.IGNORECASE)
+    return [m and Number(*m.span(), m[0], CLEAR) for m in map(pattern.search, names)]
+
+
+def _on_calendar(names: Sequence[str], stems: list[str]) -> list[Number | None]:
+    """The dates in the names, if they vary. The hour of a day does not say which day."""
+    hours = dict.fromkeys(match[0] for match in map(_HOUR_OF_DAY.search, stems) if match)
+    if len(hours) > 1:
+        cure = {label: (at := parser.parse(label)).hour + at.minute / 60 for label in hours}
+        raise UnclearNamesError(
+            names, "times of day do not say which day", [Option("time_map", cure)]
+        )
+    dates = [m if m and is_date(m[0]) else None for m in map(_DATE.search, stems)]
+    if len({match[0] for match in dates if match}) < 2:
+        return []
+    numbers = [match and Number(*match.span(), match[0], CLEAR) for match in dates]
+    undated = weigh_slots([_DATE.sub(lambda match: " " * len(match[0]), stem) for stem in stems])
+    if undated and undated[0].is_plausible:
+        return []
+    if any(match and match[0].isdigit() for match in dates):
+        problem = "they hold dates, which may be those of sampling or of measuring"
+        raise UnclearNamesError(names, problem, [by_pattern(names, numbers)])
+    return numbers
+
+
+def _refuse_lost_signs(names: Sequence[str], stems: list[str]) -> None:
+    if signed := {m[0]: "-" + m[1] for stem in stems if (m := re.match(r"X\.(\d+[a-z]*)", stem))}:
+        raise UnclearNamesError(
+            names, "R writes both a minus and a plus as 'X.'", [Option("time_map", signed)]
+        )
+
+
+def _refuse_lost_points(names: Sequence[str], stems: list[str], best: Slot) -> None:
+    own = [
+        (stem[n.start : n.stop], n.digits) for stem, n in zip(stems, best.numbers, strict=True) if n
+    ]
+    padded = {x: x.replace(d, f"0.{d[1:]}") for x, d in own if re.fullmatch(r"0[1-9]\d*", d)}
+    if padded and any(re.fullmatch("[1-9]", digits) for _, digits in own):
+        cures = [Option("time_map", padded), by_pattern(names, best.numbers)]
+        raise UnclearNamesError(names, "a time such as 05 beside one such as 1 may mean 0.5", cures)
+
+
+def _no_times(names: Sequence[str], stems: list[str], slots: list[Slot]) -> UnclearNamesError:
+    words = list(
+        dict.fromkeys(re.sub(rf"(?i)[\W_]*{REPLICATE}?[\W_]*\d+$", "", s).strip() for s in stems)
+    )
+    if slots := [slot for slot in slots if 2 * sum(map(bool, slot.numbers)) > len(names)]:
+        problem = "their numbers could be times, but also count samples or replicates"
+        return UnclearNamesError(
+            names, problem, [by_pattern(names, s.numbers) for s in slots[:2]] + _word_map(words)
+        )
+    return UnclearNamesError(names, "they hold no times", _word_map(words))
+
+
+def _word_map(words: list[str]) -> list[Option | None]:
+    if not all(words) or not MIN_POINTS <= len(words) <= _MOST_WORDS_TO_MAP:
+        return []
+    # Of WT_early and KO_late, the part with more levels.
+    parts = [re.split(r"[\W_]+", word) for word in words]
+    levels = max((list(dict.fromkeys(column)) for column in zip(*parts, strict=False)), key=len)
+    if len(levels) < MIN_POINTS or any(re.search(r"\d|^$", level) for level in levels):
+        return []
+    return [Option("time_map", {word: place for place, word in enumerate(levels)})]
+
+
+def _without_repeat_suffix(names: Sequence[str]) -> list[str] | None:
+    """R and pandas tell repeated names apart as TP_2, TP_2.1: no decimals. None if unclear."""
+    stems = [re.sub(r"\.\.\.\d+$", "", name) for name in names]
+    suffixes: dict[str, list[str]] = defaultdict(list)
+    for stem in stems:
+        if match := re.fullmatch(r"(.*\d)\.(\d+)", stem):
+            suffixes[match[1]].append(match[2])
+        elif stem[-1:].isdigit():
+            suffixes[stem] += []
+    counting = [
+        sorted(found) == sorted(str(i + 1) for i in range(len(found)))
+        for found in suffixes.values()
+        if found
+    ]
+    # A true decimal that is also repeated reads 0.5, 0.5.1: its own ".5" is then no suffix.
+    decimals = {base for base in suffixes if re.search(r"\d\.\d+$", base) and suffixes[base]}
+    if decimals:
+        repeats = [re.fullmatch(r"(.*\d)\.([1-4])", stem) for stem in stems]
+        return [
+            m[1] if m and m[1] in stems and s not in decimals else s
+            for m, s in zip(repeats, stems, strict=True)
+        ]
+    if not counting or not all(counting):
+        return [
+            re.sub(r"(?<=\D)\.\d+$", "", s) if re.sub(r"\.\d+$", "", s) in stems else s
+            for s in stems
+        ]
+    tenths = max(map(len, suffixes.values())) == 9
+    if tenths or len(counting) < max(2, len(suffixes) / 2):
+        return None
+    return [re.sub(r"(?<=\d)\.(\d+)$", "", stem) for stem in stems]

@@ -1,0 +1,190 @@
+"""Weigh each number in a set of names as the time."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import unit_of
+
+REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r|#)"
+INDIVIDUAL = r"sample|mouse|animal|donor|patient|subject|plant|well|lane|run|gsm|[sed]rr"
+_NUMBER = re.compile(
+    r"(?:\d+(?:d|hr?)(?=\d+(?:h|min|m)(?![a-z])))?(?:(?<![^\s_])-)?\d+(?:[.,]\d+)?(?::\d\d(?::\d\d)?)?"
+)
+_CLEAR_PREFIX = re.compile(
+    r"(?:(?<![a-z])(?:ct|tp|time[ _.]?point|time|days?|weeks?|wk|hours?|hr|min)|zt)[ _.=-]?$", re.I
+)
+_LETTER_PREFIX = re.compile(r"(?<![a-z])(?:[tdephw][ _.=]?|[td]-)$", re.IGNORECASE)
+_SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
+_NOT_TIME = re.compile(rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate|[slmv])[ _.-]?$", re.I)
+
+# How surely the text around a number makes it a time. Its values add about as much again.
+HOURS, CLEAR, LETTER_T, LETTER, BARE = 6.0, 5.0, 3.0, 2.5, 0.0
+_LIKE_AN_ID = 300
+MARGIN = 1.5
+"""By how much a reading must win."""
+
+
+class Number(NamedTuple):
+    """A number in a name, with the prefix and unit that belong to it."""
+
+    start: int
+    stop: int
+    digits: str
+    mark: float
+
+
+class Slot(NamedTuple):
+    """One number from each name that has it."""
+
+    numbers: tuple[Number | None, ...]
+    mark: float
+    score: float
+    is_plausible: bool
+
+    def contradicts(self, other: "Slot") -> bool:
+        """Whether the two take different numbers from some name."""
+        pairs = zip(self.numbers, other.numbers, strict=True)
+        return any(a and b and (a.stop <= b.start or b.stop <= a.start) for a, b in pairs)
+
+
+@lru_cache(4096)
+def _numbers(name: str) -> list[Number]:
+    found = []
+    for match in _NUMBER.finditer(name):
+        start, stop = match.span()
+        prefix = _CLEAR_PREFIX.search(before := name[:start][-12:])
+        if _NOT_TIME.search(before) and not prefix:
+            continue
+        mark = CLEAR if prefix or re.fullmatch(r" *X?[-\d.,]+ *", name) else BARE
+        mark = HOURS if ":" in match[0] or re.search("(?i)zt.?$", before) else mark
+        if suffix := _SUFFIX.match(name, stop):
+            gap, word = suffix.groups()
+            # One letter that stands apart, or follows ZT4, is more likely a replicate's.
+            lone = len(word) == 1 and (gap in ("_", ".", "-") or bool(prefix)) and word != "h"
+            is_next_prefix = gap and name[suffix.end() :][:1].isdigit()
+            if (unit := unit_of(word)) and not lone and not is_next_prefix:
+                # 16S, 3D and 12m are as often something else.
+                doubtful = word in ("m", "s") or (len(word) == 1 and word in "SMDWY")
+                mark = max(mark, LETTER if doubtful else HOURS if unit in ("h", "min") else CLEAR)
+                stop = suffix.end()
+        if not prefix and (prefix := _LETTER_PREFIX.search(before)):
+            mark = max(mark, LETTER_T if prefix[0][0] in "tT" else LETTER)
+        found.append(Number(start - len(prefix[0] if prefix else ""), stop, match[0], mark))
+    return found
+
+
+def is_counter(values: Sequence[str]) -> bool:
+    """Whether these are 1, 2, 3, ... or A, B, C, ..., as replicates are labelled."""
+    distinct = {value.casefold().lstrip("0") for value in values}
+    numbers = {str(i + 1) for i in range(len(distinct))}
+    return distinct in (numbers, {chr(ord("a") + i) for i in range(len(distinct))})
+
+
+def weigh_slots(names: Sequence[str]) -> list[Slot]:
+    """Every reading in which the time varies, the best first."""
+    numbers = [_numbers(name) for name in names]
+    n_numbered = sum(map(bool, numbers))
+    distinct = dict.fromkeys(_consistent(names, picked) for picked in _alignments(numbers))
+    slots = (_weighed(names, picked, n_numbered) for picked in distinct)
+    return sorted(filter(None, slots), key=lambda slot: (not slot.is_plausible, -slot.score))
+
+
+def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
+    """The first number of each name, the last, and so on; also among marked numbers alone."""
+    usual = Counter(len(found) for found in numbers if found).most_common(1)
+    views = [[found * (len(found) == count) for found in numbers] for count, _ in usual]
+    for least in (BARE, LETTER, CLEAR):
+        # A plain 0 needs no unit.
+        views.append(
+            [
+                [n for n in found if n.mark >= least]
+                or [n for n in found if not n.digits.strip("0")]
+                for found in numbers
+            ]
+        )
+    for view in views:
+        most = min(max(map(len, view), default=0), 6)
+        for place in range(-most, most):
+            yield [found[place] if -len(found) <= place < len(found) else None for found in view]
+
+
+def _consistent(names: Sequence[str], picked: list[Number | None]) -> tuple[Number | None, ...]:
+    """Where most numbers are marked, the 1 of QC_1 is not one of them; where few are, none is."""
+    marked = [bool(n and n.mark) for n in picked]
+    if 2 * sum(marked) < sum(map(bool, picked)):
+        return tuple(
+            n if n is None or n.mark >= CLEAR else _bare(name, n)
+            for name, n in zip(names, picked, strict=True)
+        )
+    rests = [n and name[: n.start] + name[n.stop :] for name, n in zip(names, picked, strict=True)]
+    usual = {rest for rest, is_marked in zip(rests, marked, strict=True) if is_marked}
+    return tuple(
+        n if n and (rest in usual or not n.digits.strip("0")) else None
+        for n, rest in zip(picked, rests, strict=True)
+    )
+
+
+def _bare(name: str, number: Number) -> Number:
+    start = name.index(number.digits, number.start)
+    return Number(start, start + len(number.digits), number.digits, BARE)
+
+
+def _weighed(
+    names: Sequence[str], picked: tuple[Number | None, ...], n_numbered: int
+) -> Slot | None:
+    own = [(name, n) for name, n in zip(names, picked, strict=True) if n]
+    labels = [name[n.start : n.stop].casefold() for name, n in own]
+    if len(set(labels)) < 2:
+        return None
+    digits = [n.digits for _, n in own]
+    values = sorted({float(re.split("[:dh]", text.replace(",", "."))[0]) for text in digits})
+    marks = sorted(n.mark for _, n in own)
+    mark = marks[len(marks) // 2] if marks[-1] < HOURS else max(marks[len(marks) // 2], CLEAR)
+    is_whole = all(name.strip().lstrip("X") == n.digits for name, n in own)
+    counts = is_counter(digits) and (mark < LETTER_T or is_whole)
+    from_zero = values[0] <= 0
+    counts_from_zero = values == list(range(len(values))) and len(values) <= 4
+    score = (
+        mark
+        + 2 * (len(set(labels)) >= MIN_POINTS)
+        + from_zero * (2 - counts_from_zero)
+        - 3 * counts
+    )
+    if not mark:
+        # As in Per2 and 10nM, or the number of an animal.
+        glued = (
+            re.match(r"[^\W\d_]", name[n.start - 1 : n.start] + name[n.stop :]) for name, n in own
+        )
+        score -= 1.5 * all(glued) + 3 * (values[0] >= _LIKE_AN_ID)
+    cover, fit = len(own) / n_numbered, _share_in_courses(own, labels)
+    is_sure = mark >= LETTER_T or (mark and not any(x.endswith("s") for x in labels))
+    is_plausible = cover >= 0.5 and bool(is_sure or (fit >= 0.6 and could_be_times(digits, values)))
+    return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible)
+
+
+def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float:
+    """The share of names whose other letters recur at several times, or that are a baseline."""
+    stems = [re.sub(r"[\W\d_]", "", name[: n.start] + name[n.stop :]).casefold() for name, n in own]
+    times = defaultdict(set)
+    for stem, label in zip(stems, labels, strict=True):
+        times[stem].add(label)
+    enough = min(MIN_POINTS, len(set(labels)))
+    good = [len(times[stem]) >= enough for stem in stems]
+    starts = [not n.digits.strip("0") and any(good) for _, n in own]
+    return sum(map(max, good, starts)) / len(own)
+
+
+def could_be_times(digits: Sequence[str], values: Sequence[float]) -> bool:
+    """Times start at 0, recur or are evenly spaced; accession and running numbers do not.
+
+    `values` are the distinct ones, in order.
+    """
+    if len(values) < 2 or is_counter(digits):
+        return False
+    gaps = {round(later - earlier, 6) for earlier, later in pairwise(values)}
+    return values[0] <= 0 or len(values) < len(digits) or (len(gaps) == 1 and gaps != {1})

@@ -1,0 +1,189 @@
+"""Weigh a table's columns as the time."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import parse_label
+from pkf._messages import Message, Option, listing, logger
+from pkf.io._grid._numbers import MISSING
+from pkf.io._grid._table import Table
+from pkf.io._request import Request
+from pkf.io._roles import find_column, has_role
+from pkf.io._samples._file_names import base_names
+from pkf.io._samples._name_times import SETTLED, evidence_of_times
+from pkf.io._samples._slots import LETTER_T, could_be_times
+from pkf.io._samples._times import is_date
+
+# These often mean something else: a qPCR threshold, a t statistic, the day of sequencing.
+_DOUBTFUL = ("ct", "t", "date", "datetime")
+_TIME_WORD = re.compile(
+    r"(?<![a-z])(time(point|stamp)?s?|hours?|days?|age|zeit|temps|tiempo|tempo|[zc]t)(?![a-z])",
+    re.I,
+)
+_MOST_COLUMNS_WEIGHED = 40
+_MOST_NAMES = 2000
+
+
+class TimeColumn(NamedTuple):
+    """A column that gives the times."""
+
+    column: int
+    strength: float
+    is_named: bool
+    """By its heading or by the user."""
+    in_names: bool = False
+    """Its labels hold more than the time, as WT_4h_1 does."""
+    rivals: tuple[int, ...] = ()
+
+    def confirm(self, table: Table) -> None:
+        """Ask if it is one of several, and say so if it is a guess."""
+        titles = [table.titles[column] for column in (self.column, *self.rivals)]
+        if self.rivals:
+            raise ValueError(
+                Message(
+                    f"Any of {listing(titles)} in {table.name} could be the time. Name one, as in ",
+                    Option("time_key", titles[0]),
+                    ", or add a column 'time' that combines them.",
+                )
+            )
+        if not self.is_named:
+            logger.warning(
+                Message(
+                    f"Took {titles[0]!r} in {table.name} for the time. If not, pass ",
+                    Option("time_key"),
+                    ".",
+                )
+            )
+
+
+def named_time_column(table: Table, request: Request) -> TimeColumn | None:
+    """The column that the user named, or else the one with a usual heading for time."""
+    header = table.header
+    if request.time_key is not None:
+        column = table.place_of(request.time_key, "time_key")
+        return TimeColumn(column, SETTLED, True, _holds_names(table, column, request))
+    found = [column for column, name in enumerate(header) if has_role(name, "time")]
+    likely = [column for column in found if header[column].casefold() not in _DOUBTFUL]
+    if (best := find_column(header, "time", likely or found)) is None:
+        return None
+    rivals = [c for c in likely if c != best and header[best].casefold() != "time"]
+    values = _values(table, best, request)
+    # "Time" can be a corner cell over the names of genes, or a time of retention.
+    strength = 10 if _are_times(values, 2) else 6 if np.isfinite(values).mean() >= 0.5 else 0.25
+    in_names = (
+        strength < 1
+        and _holds_names(table, best, request)
+        and not all(re.search(r"\d", x) for x in header[1:])
+    )
+    return TimeColumn(best, 9 if in_names else strength, len(likely) == 1, in_names, tuple(rivals))
+
+
+def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
+    """Every column that might give the times, the best first. One of strength 0 is only a hint."""
+    width = len(table.header)
+    text = np.flatnonzero(~table.is_numeric)[:_MOST_COLUMNS_WEIGHED].tolist()
+    columns = dict.fromkeys([*range(min(width, _MOST_COLUMNS_WEIGHED)), *text])
+    found = (_weighed(table, column, request) for column in columns)
+    return sorted(filter(None, found), key=lambda time: -time.strength)
+
+
+def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
+    heading = table.header[column]
+    if has_role(heading, "replicate") or re.search("(?i)retention|half", heading):
+        return None
+    says_time = _TIME_WORD.search(heading) is not None
+    if table.is_numeric[column] and not says_time and not request.time_map:
+        values = (
+            table.glance.values[column]
+            if len(table) > _MOST_NAMES
+            else _values(table, column, request)
+        )
+        distinct = np.unique(values)
+        if not np.isfinite(values).all() or distinct.size < MIN_POINTS:
+            return None
+        if (np.diff(values) > 0).all() and column < 2:
+            counts = np.ptp(values) == len(table) - 1 or has_role(heading, "annotation")
+            is_clear = (
+                not counts
+                and _are_times(values)
+                and len(table) <= _MOST_NAMES
+                and not re.search(r"\d", heading)
+            )
+            return TimeColumn(column, 4.0 * is_clear, False)
+        return TimeColumn(column, 0, False) if 2 * distinct.size <= values.size else None
+    if not _holds_names(table, column, request):
+        values = _values(table, column, request)
+        if np.isfinite(values).mean() < 0.5 or np.unique(values[np.isfinite(values)]).size < 2:
+            return None
+        labels = [x for x in map(parse_label, table.some(column)) if x]
+        has_units = any(
+            x.unit in ("h", "min") or (x.unit and not x.scale and len(labels) > len(set(labels)))
+            for x in labels
+        )
+        is_mapped = any(label in request.time_map for label in table.some(column))
+        if says_time or has_units or is_mapped or not labels:
+            return TimeColumn(
+                column,
+                (9 if labels or is_mapped else 3) if _are_times(values, 2) or says_time else 4,
+                False,
+            )
+    if len(table) > _MOST_NAMES and 2 * len(set(table.some(column))) > table.some(column).size:
+        return None
+    cells = table.cells[:, column] if len(table) <= _MOST_NAMES else table.some(column)
+    names = list(dict.fromkeys(cells))
+    strength, count = evidence_of_times(
+        base_names(names if len(table) > _MOST_NAMES else list(cells)), request
+    )
+    if not strength or count < 0.7 * min(len(names), _MOST_NAMES):
+        return None
+    if strength <= LETTER_T + 2 and request.pattern is None and not _is_full_grid(list(cells)):
+        return TimeColumn(column, 0, False, True)
+    return TimeColumn(column, strength if request.pattern else min(strength, 8), False, True)
+
+
+def _is_full_grid(names: list[str]) -> bool:
+    """Whether each number recurs about equally often, unlike those in the names of genes."""
+    numbers = [match[0] for name in names if (match := re.search(r"\d+", name))]
+    counts = np.unique(numbers, return_counts=True)[1]
+    return bool(counts.size >= MIN_POINTS and counts.min() >= max(2, counts.max() / 2))
+
+
+def _holds_names(table: Table, column: int, request: Request) -> bool:
+    """Whether the labels have words of their own beside the number."""
+    cells = [cell for cell in dict.fromkeys(table.some(column)) if re.search(r"\d", cell)]
+    if any(cell in request.time_map or is_date(cell) for cell in cells):
+        return False
+    labels = [parse_label(re.sub(r"(?i) ?[ap]m$", "", cell)) for cell in cells]
+    scales = [label.scale if label else None for label in labels]
+    usual = max(set(scales) - {None}, key=scales.count, default="")
+    return bool(cells) and scales.count(usual) <= len(cells) / 2
+
+
+def _values(table: Table, column: int, request: Request) -> np.ndarray:
+    """Roughly each row's time, for weighing: NaN where it has none."""
+    cells = [x for x in table.cells[:_MOST_NAMES, column] if x.casefold() not in MISSING] or [""]
+    lookup = {}
+    for place, cell in enumerate(dict.fromkeys(cells)):
+        label = parse_label(re.sub(r"(?i) ?[ap]m$", "", cell))
+        is_other = is_date(cell) or cell in request.time_map
+        lookup[cell] = (
+            place
+            if is_other
+            else label.value
+            if label and (not label.scale or cells.count(cell) > 1)
+            else np.nan
+        )
+    return np.array([lookup[cell] for cell in cells], float)
+
+
+def _are_times(values: np.ndarray, fewest: int = MIN_POINTS) -> bool:
+    known = values[np.isfinite(values)]
+    distinct = np.unique(known).tolist()
+    if 2 * known.size < values.size or len(distinct) < fewest:
+        return False
+    return np.ptp(np.diff(distinct)) < 0.2 * np.diff(distinct).min() or could_be_times(
+        ["x"] * known.size, distinct
+    )
