@@ -66,7 +66,7 @@ def by_columns(table: Table, request: Request) -> Reading:
 def _evidence(block: Block, request: Request) -> tuple[float, int]:
     if request.pattern is not None:
         return SETTLED + 2, len(block.columns)
-    return evidence_of_times(block.stems, request)
+    return evidence_of_times(block.stems, request)[:2]
 
 
 def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
@@ -171,6 +171,7 @@ def _like_samples(table: Table, columns: list[int], samples: list[int], by_name:
         return set(re.findall(r"[^\W\d_]{2,}", table.header[column].casefold()))
 
     known, shapes = set().union(*map(words, samples)), {_shape(table.header[c]) for c in samples}
+    lengths = {len(re.findall(r"[^\W_]+", shape)) for shape in shapes}
     are_numbered = all("0" in shape for shape in shapes)
 
     def is_like(column: int) -> bool:
@@ -178,9 +179,9 @@ def _like_samples(table: Table, columns: list[int], samples: list[int], by_name:
         if _A_SAMPLE.search(name) or _shape(name) in shapes:
             return True
         is_numbered = "0" in _shape(name)
-        fits = words(column) & known or (not by_name and (is_numbered or not are_numbered))
-        is_whole = not is_numbered and words(column) <= known and by_name
-        return bool(fits) and not is_whole and distance(table, [column], samples[:50]) < 3
+        is_built_alike = len(re.findall(r"[^\W_]+", name)) in lengths and words(column) & known
+        fits = is_built_alike or (not by_name and (is_numbered or not are_numbered))
+        return bool(fits) and distance(table, [column], samples[:50]) < 3
 
     return list(filter(is_like, columns))
 

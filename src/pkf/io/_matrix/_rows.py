@@ -24,6 +24,7 @@ from pkf.io._samples._slots import MARGIN
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
 _MOST_LEVELS_OF_A_FACTOR = 20
+_ID = re.compile(r"(?i:[\W_]id|name|symbol|accession|entrez|locus|orf)s?$|[a-z]I[Dd]$")
 
 
 def by_rows(table: Table, request: Request) -> Reading:
@@ -135,17 +136,13 @@ def _long_columns(
         feature: int | None = table.place_of(request.id_key, "id_key")
     else:
         # A column "protein" can hold amounts, not names.
-        usable = [
-            c
-            for c in columns
-            if has_role(header[c], "feature") and all(map(str.isdigit, table.cells[:50, c]))
-        ]
+        counts = [c for c in numeric[:30] if all(map(str.isdigit, table.cells[:50, c]))]
         text = [column for column in columns if not table.is_numeric[column]]
-        feature = find_column(
-            header, "feature", sorted({*text, *usable} - set(numeric if request.values else ()))
-        )
+        digits = set(columns[:30]) - set(numeric) - set(text) if request.values else set(counts)
+        feature = find_column(header, "feature", sorted({*text, *digits}))
         if feature is None or has_role(header[feature], "label"):
-            crossing = _crossing_names(table, text, group, is_long)
+            ids = [column for column in sorted(digits) if _ID.search(header[column])]
+            crossing = _crossing_names(table, [*text, *ids], group, is_long)
             feature, is_guess = feature if crossing is None else crossing, True
     numeric = [column for column in numeric if column != feature]
     if len(numeric) == 1:
@@ -204,12 +201,9 @@ def _crossing_names(table: Table, text: list[int], group: Ints, is_long: bool) -
         is_factor = (
             has_role(heading, "label")
             or has_role(heading, "factor")
-            or WELL.fullmatch(table.cells[0, column])
+            or all(map(WELL.fullmatch, table.some(column)))
         )
-        is_id = (
-            re.search(r"(?i)([\W_]id|name|symbol|accession)s?$", heading)
-            or n_levels > _MOST_LEVELS_OF_A_FACTOR
-        )
+        is_id = _ID.search(heading) or n_levels > _MOST_LEVELS_OF_A_FACTOR
         crosses = combined(group, codes).max() + 1 >= max(
             0.5 * n_levels * (group.max() + 1), 2 * n_levels
         )

@@ -8,7 +8,7 @@ _ENDING = re.compile(
     r"|[._-]?(Aligned|ReadsPerGene)?"
     r"([._-](sortedByCoord|sorted|sort|markdup|dedup|trimmed|out|(htseq|raw|gene|feature)?[._-]?counts?|htseq|bam))*"
     r"\.(bam|sam|cram|txt|tsv|tab|csv|sf|cel|raw|mzml|wiff|(?-i:d)|(raw\.)?dia|counts?|htseq"
-    r"|(genes|isoforms)\.results)(\.gz)?$",
+    r"|(genes|isoforms)\.results)(\.gz)?(?=(\.\d+)?$)",
     re.IGNORECASE,
 )
 

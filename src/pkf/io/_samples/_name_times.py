@@ -1,7 +1,7 @@
 """Find the time in each sample's name, or say how to settle it."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from dateutil import parser
 from pkf._core.kinetics import MIN_POINTS
 from pkf._messages import Message, Option, listing
 from pkf.io._request import Request
-from pkf.io._samples._patterns import pattern_for
+from pkf.io._samples._patterns import pattern_for, repeat_bases
 from pkf.io._samples._slots import CLEAR, MARGIN, REPLICATE, Number, Slot, weigh_slots
 from pkf.io._samples._times import is_date, spelt_out
 
@@ -59,11 +59,15 @@ class Evidence(NamedTuple):
     strength: float
     """0 if it does not."""
     n_timed: int
+    is_replicated: bool = False
+    """Whether the times recur about equally often, unlike the numbers in the names of genes."""
 
 
 def evidence_of_times(names: Sequence[str], request: Request) -> Evidence:
     """It says nothing and never raises."""
     names = names[:_MOST_NAMES_WEIGHED]
+    if request.pattern is None and not all(name[-1:].isdigit() for name in names):
+        names = repeat_bases(names)
     if request.pattern is not None:
         count = sum(request.pattern.search(name) is not None for name in names)
         return Evidence(SETTLED * count / max(len(names), 1), count)
@@ -79,7 +83,9 @@ def evidence_of_times(names: Sequence[str], request: Request) -> Evidence:
         re.search("[A-WYZa-z:]", x) for x, n in zip(names, best.numbers, strict=True) if n
     )
     is_sure = has_units and count >= MIN_POINTS and best.score >= CLEAR
-    return Evidence(12 if is_sure else min(max(best.score, 0.5), 8), count)
+    sizes = Counter(number.digits for number in best.numbers if number).values()
+    is_even = len(sizes) >= MIN_POINTS and min(sizes) >= max(2, max(sizes) / 2)
+    return Evidence(12 if is_sure else min(max(best.score, 0.5), 8), count, is_even)
 
 
 def find_times(
@@ -89,7 +95,7 @@ def find_times(
 
     A stem is a name with the words of its block blanked out, so places in the two agree.
     """
-    plain = _without_repeat_suffix([spelt_out(stem).rstrip() for stem in stems])
+    plain = _without_repeat_suffix([spelt_out(stem).rstrip() for stem in stems], names)
     if plain is None:
         readings = (weigh_slots(x) for x in ([re.sub(r"\.\d+$", "", s) for s in stems], stems))
         raise UnclearNamesError(
@@ -197,9 +203,14 @@ def _word_map(words: list[str]) -> list[Option | None]:
     return [Option("time_map", {word: place for place, word in enumerate(levels)})]
 
 
-def _without_repeat_suffix(names: Sequence[str]) -> list[str] | None:
+def _without_repeat_suffix(stems: list[str], names: Sequence[str]) -> list[str] | None:
     """R and pandas tell repeated names apart as TP_2, TP_2.1: no decimals. None if unclear."""
-    stems = [re.sub(r"\.\.\.\d+$", "", name) for name in names]
+    stems = [re.sub(r"\.\.\.\d+$", "", stem) for stem in stems]
+    bases = repeat_bases(names)
+    if any(
+        base != name and not base[-1].isdigit() for base, name in zip(bases, names, strict=True)
+    ):
+        return [stem[: len(base)] for stem, base in zip(stems, bases, strict=True)]
     suffixes: dict[str, list[str]] = defaultdict(list)
     for stem in stems:
         if match := re.fullmatch(r"(.*\d)\.(\d+)", stem):
@@ -220,10 +231,7 @@ def _without_repeat_suffix(names: Sequence[str]) -> list[str] | None:
             for m, s in zip(repeats, stems, strict=True)
         ]
     if not counting or not all(counting):
-        return [
-            re.sub(r"(?<=\D)\.\d+$", "", s) if re.sub(r"\.\d+$", "", s) in stems else s
-            for s in stems
-        ]
+        return stems
     tenths = max(map(len, suffixes.values())) == 9
     if tenths or len(counting) < max(2, len(suffixes) / 2):
         return None

@@ -145,7 +145,12 @@ def _problem(design: pd.DataFrame, has_replicates: bool) -> str:
     endings = [re.sub(r".*\D(?=\d+$)", "", label).rpartition("_")[2] for label in labels]
     # 1, 2, 4 may be replicates of which one was dropped.
     small = all(re.search(r"(^|_)(\d[a-z]?|[IV]{1,4}|(?<=_)[A-Fa-f])$", label) for label in labels)
-    if (small or is_counter(endings)) and not has_replicates and not design.duplicated().any():
+    is_glued = all(label[-1].isdigit() for label in labels) and is_counter([x[-1] for x in labels])
+    if (
+        (small or is_glued or is_counter(endings))
+        and not has_replicates
+        and not design.duplicated().any()
+    ):
         return f"{listing(labels, 4)} can be conditions, or replicates"
     n_times = design.groupby("condition", observed=True)["time"].nunique()
     lone = n_times.index[n_times == 1]

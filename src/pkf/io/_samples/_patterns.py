@@ -9,12 +9,14 @@ import pandas as pd
 from pkf._messages import Message, Option, listing
 from pkf.io._request import Request
 from pkf.io._roles import as_labels
-from pkf.io._samples._slots import Number
+from pkf.io._samples._slots import REPLICATE, Number
 from pkf.io._samples._times import read_times
 
-_RUN = re.compile(r"[^\W\d_]+|\d+|[\W_]+")
-_CLASSES = ("[0-9]+", "[0-9.]+", "[A-Za-z]+", "[A-Za-z0-9]+")
-_REPLICATE = re.compile(r"\d\d?|[A-Za-z]|[IV]{1,4}")
+_RUN = re.compile(r"[^\W_]+|[\W_]+")
+Part = tuple[str, list[str]]
+"""A role, and each name's text."""
+_CLASSES = ("[0-9]", "[0-9]+", "[0-9.]+", "[A-Za-z]+", "[A-Za-z0-9]+")
+_REPLICATE = re.compile(rf"(?i:{REPLICATE})?\d\d?|[A-Za-z]|[IV]{{1,4}}")
 
 
 def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
@@ -30,53 +32,70 @@ def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
     return pd.DataFrame({"time": times, **{name: as_labels(groups[name], name) for name in groups}})
 
 
+def repeat_bases(names: Sequence[str]) -> list[str]:
+    """Without the .1, .2 that R and pandas add to a name that they have seen before."""
+    known = set(names)
+    return [base if (base := re.sub(r"\.\d+$", "", name)) in known else name for name in names]
+
+
 def pattern_for(
     names: Sequence[str], numbers: Sequence[Number | None], with_replicates: bool = True
 ) -> str | None:
     """One that takes these numbers for the time, and the rest for condition or replicate."""
-    own = [(name, n) for name, n in zip(names, numbers, strict=True) if n]
+    triples = zip(names, repeat_bases(names), numbers, strict=True)
+    own = [(base if n.stop <= len(base) else name, n) for name, base, n in triples if n]
     times = [name[n.start : n.stop] for name, n in own]
-    before = _columns([name[: n.start] for name, n in own])
-    columns = [*before, times, *_columns([name[n.stop :] for name, n in own])]
-    roles = ["condition" if len(set(column)) > 1 else "" for column in columns]
-    roles[len(before)] = "time"
-    varying = [place for place, role in enumerate(roles) if role == "condition"]
-    for place in varying:
-        # Labels that do not recur at other times name individuals.
-        if len(set(zip(columns[place], times, strict=True))) < 1.5 * len(set(columns[place])):
-            roles[place] = "individual"
-    small = [i for i in varying if all(map(_REPLICATE.fullmatch, filter(None, columns[i])))]
-    if small and with_replicates:
-        roles[max(small, key=lambda i: (columns[i][-1].isdigit(), i))] = "replicate"
+    parts = [
+        *_parts([name[: n.start] for name, n in own], times),
+        ("time", times),
+        *_parts([name[n.stop :] for name, n in own], times),
+    ]
+    if with_replicates:
+        parts = _with_replicate(parts)
+    roles = [role for role, _ in parts]
     for place in range(1, len(roles)):
-        following = next(filter(None, roles[place:]), "")
-        is_inside = roles[place - 1] == following == "condition"
-        starts = (
-            roles[place] == "condition" and columns[place - 1][0].isalpha() and not roles[place - 1]
-        )
-        roles[place] = "condition" if is_inside else roles[place]
-        roles[place - 1] = "condition" if starts else roles[place - 1]
+        if roles[place - 1] == next(filter(None, roles[place:]), "") == "condition":
+            roles[place] = "condition"
+    timed = [name for name, number in zip(names, numbers, strict=True) if number]
+    ending = "$" if timed == [name for name, _ in own] else "(?:[.][0-9]+)?$"
     for exact in (False, True):
-        pattern = _joined(roles, columns, exact)
-        found = (re.search(pattern, name) for name, _ in own)
-        if [match and match["time"] for match in found] == times:
+        pattern = "^" + _joined(roles, [texts for _, texts in parts], exact) + ending
+        if [(match := re.search(pattern, name)) and match["time"] for name in timed] == times:
             return pattern
     return None
 
 
-def _columns(texts: list[str]) -> list[list[str]]:
-    """Runs of letters, digits and signs, lined up from the ends; what differs between is one."""
+def _parts(texts: list[str], times: list[str]) -> list[Part]:
+    """Words and gaps, lined up from the ends; whatever differs between those is one part."""
     runs = [_RUN.findall(text) for text in texts]
     sides: tuple[list[list[str]], list[list[str]]] = [], []
     for end, side in zip((-1, 0), sides, strict=True):
-        while all(runs) and len({_kind(run[end]) for run in runs}) == 1:
+        while all(runs) and len({run[end].isalnum() or run[end] for run in runs}) == 1:
             side.append([run.pop(end) for run in runs])
     middle = ["".join(run) for run in runs]
-    return [*sides[1], *[middle] * any(middle), *sides[0][::-1]]
+
+    def role(column: list[str]) -> str:
+        # Labels that do not recur at other times name individuals.
+        recurs = len(set(zip(column, times, strict=True))) >= 1.5 * len(set(column))
+        return "" if len(set(column)) == 1 else "condition" if recurs else "individual"
+
+    return [(role(x), x) for x in (*sides[1], *[middle] * any(middle), *sides[0][::-1])]
 
 
-def _kind(run: str) -> str:
-    return r"\d+" if run.isdigit() else r"[^\W\d_]+" if run.isalpha() else _literal(run)
+def _with_replicate(parts: list[Part]) -> list[Part]:
+    """The last small number or letter that varies; or else a word's last digit."""
+    varying = [
+        (place, texts) for place, (role, texts) in enumerate(parts) if role and role != "time"
+    ]
+    for place, texts in varying[::-1]:
+        if all(map(_REPLICATE.fullmatch, texts)):
+            return [*parts[:place], ("replicate", texts), *parts[place + 1 :]]
+    for place, texts in varying[::-1]:
+        if all(text[-1:].isdigit() for text in texts):
+            stems, digits = [text[:-1] for text in texts], [text[-1] for text in texts]
+            stem = (parts[place][0] if len(set(stems)) > 1 else "", stems)
+            return [*parts[:place], stem, ("replicate", digits), *parts[place + 1 :]]
+    return parts
 
 
 def _literal(text: str) -> str:
@@ -103,4 +122,4 @@ def _joined(roles: list[str], columns: list[list[str]], exact: bool) -> str:
         if role == "condition" and (n_conditions := n_conditions + 1) > 1:
             role = f"condition_part{n_conditions}"
         parts.append(inner if role in ("", "individual") else f"(?P<{role}>{inner})")
-    return "^" + "".join(parts) + "$"
+    return "".join(parts)

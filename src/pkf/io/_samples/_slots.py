@@ -19,12 +19,16 @@ _CLEAR_PREFIX = re.compile(
     r"(?:(?<![a-z])(?:ct|tp|time[ _.]?point|time|days?|weeks?|wk|hours?|hr|min)|zt)[ _.=-]?$", re.I
 )
 _LETTER_PREFIX = re.compile(r"(?<![a-z])(?:[tdephw][ _.=]?|[td]-)$", re.IGNORECASE)
+_GLUED = re.compile(r"([^\W\d_]+(?:\.(?!0))?\d+)(\.\d+)?(?=([^\W\d_]*))")
 _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
-_NOT_TIME = re.compile(rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate|[slmv])[ _.-]?$", re.I)
+_NOT_TIME = re.compile(
+    rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slmv]$", re.I
+)
 
 # How surely the text around a number makes it a time. Its values add about as much again.
 HOURS, CLEAR, LETTER_T, LETTER, BARE = 6.0, 5.0, 3.0, 2.5, 0.0
 _LIKE_AN_ID = 300
+_GOOD_FIT = 0.6
 MARGIN = 1.5
 """By how much a reading must win."""
 
@@ -45,11 +49,41 @@ class Slot(NamedTuple):
     mark: float
     score: float
     is_plausible: bool
+    fit: float
+    """The share of the names that fall into courses."""
 
     def contradicts(self, other: "Slot") -> bool:
         """Whether the two take different numbers from some name."""
         pairs = zip(self.numbers, other.numbers, strict=True)
         return any(a and b and (a.stop <= b.start or b.stop <= a.start) for a, b in pairs)
+
+
+def _with_dots_as_gaps(names: Sequence[str]) -> list[str]:
+    """In rep1.2h, and in A549.2h beside A549.6h and A549.24h, the dot is no decimal mark."""
+    endings = defaultdict(set)
+    for match in (match for name in names for match in _GLUED.finditer(name)):
+        endings[match[1]].add(match[2])
+
+    def parted(match: re.Match[str]) -> str:
+        word, fraction, after = match.groups()
+        before = word.rstrip("0123456789")
+        is_time = _CLEAR_PREFIX.search(before) or _LETTER_PREFIX.search(before)
+        has_unit = after.islower() and unit_of(after)
+        is_varied = len(endings[word]) >= MIN_POINTS and None not in endings[word]
+        is_gap = (is_varied and (has_unit or not is_time)) or (
+            is_time
+            and len(after) > 0
+            and not has_unit
+            and after[-1].isupper()
+            and after not in "ABCDEF"
+        )
+        return (
+            f"{word}_{fraction[1:]}"
+            if fraction and (is_gap or _NOT_TIME.search(before))
+            else match[0]
+        )
+
+    return [_GLUED.sub(parted, name) for name in names]
 
 
 @lru_cache(4096)
@@ -87,11 +121,13 @@ def is_counter(values: Sequence[str]) -> bool:
 
 def weigh_slots(names: Sequence[str]) -> list[Slot]:
     """Every reading in which the time varies, the best first."""
-    numbers = [_numbers(name) for name in names]
+    numbers = list(map(_numbers, _with_dots_as_gaps(names)))
     n_numbered = sum(map(bool, numbers))
     distinct = dict.fromkeys(_consistent(names, picked) for picked in _alignments(numbers))
-    slots = (_weighed(names, picked, n_numbered) for picked in distinct)
-    return sorted(filter(None, slots), key=lambda slot: (not slot.is_plausible, -slot.score))
+    slots = list(filter(None, (_weighed(names, picked, n_numbered) for picked in distinct)))
+    if any(slot.is_plausible and slot.fit >= _GOOD_FIT for slot in slots):
+        slots = [slot for slot in slots if slot.fit >= _GOOD_FIT]
+    return sorted(slots, key=lambda slot: (not slot.is_plausible, -slot.score))
 
 
 def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
@@ -117,9 +153,18 @@ def _consistent(names: Sequence[str], picked: list[Number | None]) -> tuple[Numb
     """Where most numbers are marked, the 1 of QC_1 is not one of them; where few are, none is."""
     marked = [bool(n and n.mark) for n in picked]
     if 2 * sum(marked) < sum(map(bool, picked)):
+        letters = [re.sub(r"[\W\d_]", "", name) for name in names]
+        counts = Counter(each for each, n in zip(letters, picked, strict=True) if n)
+        most_recur = 3 * list(counts.values()).count(1) < counts.total()
+        # Nor is a column such as Q3, whose letters no other has.
         return tuple(
-            n if n is None or n.mark >= CLEAR else _bare(name, n)
-            for name, n in zip(names, picked, strict=True)
+            None
+            if n is None
+            or (most_recur and counts[own] == 1 and n.mark < CLEAR and n.digits.strip("0"))
+            else n
+            if n.mark >= CLEAR
+            else _bare(name, n)
+            for name, own, n in zip(names, letters, picked, strict=True)
         )
     rests = [n and name[: n.start] + name[n.stop :] for name, n in zip(names, picked, strict=True)]
     usual = {rest for rest, is_marked in zip(rests, marked, strict=True) if is_marked}
@@ -144,7 +189,7 @@ def _weighed(
     digits = [n.digits for _, n in own]
     values = sorted({float(re.split("[:dh]", text.replace(",", "."))[0]) for text in digits})
     marks = sorted(n.mark for _, n in own)
-    mark = marks[len(marks) // 2] if marks[-1] < HOURS else max(marks[len(marks) // 2], CLEAR)
+    mark = max(marks[(len(marks) - 1) // 2], CLEAR * (marks[-1] == HOURS))
     is_whole = all(name.strip().lstrip("X") == n.digits for name, n in own)
     counts = is_counter(digits) and (mark < LETTER_T or is_whole)
     from_zero = values[0] <= 0
@@ -156,15 +201,22 @@ def _weighed(
         - 3 * counts
     )
     if not mark:
-        # As in Per2 and 10nM, or the number of an animal.
+        # As in Per2 and 10nM.
         glued = (
             re.match(r"[^\W\d_]", name[n.start - 1 : n.start] + name[n.stop :]) for name, n in own
         )
-        score -= 1.5 * all(glued) + 3 * (values[0] >= _LIKE_AN_ID)
+        score -= 1.5 * all(glued)
+    if not mark or is_whole:
+        score -= 3 * (values[0] >= _LIKE_AN_ID)
     cover, fit = len(own) / n_numbered, _share_in_courses(own, labels)
-    is_sure = mark >= LETTER_T or (mark and not any(x.endswith("s") for x in labels))
-    is_plausible = cover >= 0.5 and bool(is_sure or (fit >= 0.6 and could_be_times(digits, values)))
-    return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible)
+    are_ids = is_whole and values[0] >= _LIKE_AN_ID and any(value % 5 for value in values)
+    is_sure = (mark >= LETTER_T and not are_ids) or (
+        mark == LETTER and not any(x.endswith("s") for x in labels)
+    )
+    is_plausible = cover >= 0.5 and bool(
+        is_sure or (fit >= _GOOD_FIT and could_be_times(digits, values))
+    )
+    return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible, fit)
 
 
 def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float:
@@ -184,7 +236,7 @@ def could_be_times(digits: Sequence[str], values: Sequence[float]) -> bool:
 
     `values` are the distinct ones, in order.
     """
-    if len(values) < 2 or is_counter(digits):
+    if len(values) < 2 or is_counter(digits) or re.fullmatch(r"0\d{4,}", digits[0]):
         return False
     gaps = {round(later - earlier, 6) for earlier, later in pairwise(values)}
     return values[0] <= 0 or len(values) < len(digits) or (len(gaps) == 1 and gaps != {1})

@@ -1,6 +1,7 @@
 """Weigh a table's columns as the time."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
     heading = table.header[column]
     if has_role(heading, "replicate") or re.search("(?i)retention|half", heading):
         return None
-    says_time = _TIME_WORD.search(heading) is not None
+    says_time = _TIME_WORD.search(heading) is not None and not re.search(r"\d", heading)
     if table.is_numeric[column] and not says_time and not request.time_map:
         values = (
             table.glance.values[column]
@@ -118,62 +119,50 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
         values = _values(table, column, request)
         if np.isfinite(values).mean() < 0.5 or np.unique(values[np.isfinite(values)]).size < 2:
             return None
-        labels = [x for x in map(parse_label, table.some(column)) if x]
-        has_units = any(
-            x.unit in ("h", "min") or (x.unit and not x.scale and len(labels) > len(set(labels)))
-            for x in labels
-        )
-        is_mapped = any(label in request.time_map for label in table.some(column))
-        if says_time or has_units or is_mapped or not labels:
-            return TimeColumn(
-                column,
-                (9 if labels or is_mapped else 3) if _are_times(values, 2) or says_time else 4,
-                False,
-            )
+        some = table.some(column).tolist()
+        is_mapped = any(label in request.time_map for label in some)
+        if says_time or is_mapped or evidence_of_times(some, request).strength > 8:
+            return TimeColumn(column, 9 if says_time or _are_times(values, 2) else 4, False)
+        if any(map(is_date, some)):
+            return TimeColumn(column, 3, False)
     if len(table) > _MOST_NAMES and 2 * len(set(table.some(column))) > table.some(column).size:
         return None
-    cells = table.cells[:, column] if len(table) <= _MOST_NAMES else table.some(column)
-    names = list(dict.fromkeys(cells))
-    strength, count = evidence_of_times(
-        base_names(names if len(table) > _MOST_NAMES else list(cells)), request
-    )
-    if not strength or count < 0.7 * min(len(names), _MOST_NAMES):
+    cells = table.cells[:_MOST_NAMES, column].tolist()
+    names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
+    is_long = len(table) > _MOST_NAMES or table.is_numeric.sum() < MIN_POINTS
+    strength, count, is_even = evidence_of_times(base_names(names if is_long else cells), request)
+    if not strength or count < 0.7 * len(names):
         return None
-    if strength <= LETTER_T + 2 and request.pattern is None and not _is_full_grid(list(cells)):
-        return TimeColumn(column, 0, False, True)
-    return TimeColumn(column, strength if request.pattern else min(strength, 8), False, True)
-
-
-def _is_full_grid(names: list[str]) -> bool:
-    """Whether each number recurs about equally often, unlike those in the names of genes."""
-    numbers = [match[0] for name in names if (match := re.search(r"\d+", name))]
-    counts = np.unique(numbers, return_counts=True)[1]
-    return bool(counts.size >= MIN_POINTS and counts.min() >= max(2, counts.max() / 2))
+    if request.pattern is not None:
+        return TimeColumn(column, strength, False, True)
+    is_clear = is_even or strength >= LETTER_T + 2 or (strength > LETTER_T and is_long)
+    return TimeColumn(column, min(strength, 8) * is_clear, False, True)
 
 
 def _holds_names(table: Table, column: int, request: Request) -> bool:
     """Whether the labels have words of their own beside the number."""
-    cells = [cell for cell in dict.fromkeys(table.some(column)) if re.search(r"\d", cell)]
+    cells = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
+    cells = [cell for cell in cells if re.search(r"\d", cell)]
     if any(cell in request.time_map or is_date(cell) for cell in cells):
         return False
     labels = [parse_label(re.sub(r"(?i) ?[ap]m$", "", cell)) for cell in cells]
     scales = [label.scale if label else None for label in labels]
-    usual = max(set(scales) - {None}, key=scales.count, default="")
-    return bool(cells) and scales.count(usual) <= len(cells) / 2
+    most = max(Counter(scale for scale in scales if scale is not None).values(), default=0)
+    return bool(cells) and most <= len(cells) / 2
 
 
 def _values(table: Table, column: int, request: Request) -> np.ndarray:
     """Roughly each row's time, for weighing: NaN where it has none."""
     cells = [x for x in table.cells[:_MOST_NAMES, column] if x.casefold() not in MISSING] or [""]
-    lookup = {}
-    for place, cell in enumerate(dict.fromkeys(cells)):
+    lookup, counts = {}, Counter(cells)
+    for place, cell in enumerate(counts):
         label = parse_label(re.sub(r"(?i) ?[ap]m$", "", cell))
         is_other = is_date(cell) or cell in request.time_map
         lookup[cell] = (
             place
             if is_other
             else label.value
-            if label and (not label.scale or cells.count(cell) > 1)
+            if label and (not label.scale or counts[cell] > 1)
             else np.nan
         )
     return np.array([lookup[cell] for cell in cells], float)
