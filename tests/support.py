@@ -136,3 +136,9 @@ def succeeds(line, *more):
 
 def files():
     return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def write(content, name="table.csv"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name

@@ -125,7 +125,7 @@ def test_a_large_store_is_streamed(source, monkeypatch):
         ("run counts.h5ad -o a.h5ad --gene-symbols name", "adata.var"),
         ("run counts.csv -o a.h5ad --pattern (", "regular expression"),
         ("run broken.h5ad -o a.h5ad", "not a readable h5ad"),
-        ("run . -o a.h5ad", "not a readable zarr"),
+        ("run . -o a.h5ad", "holds a time course"),
         ("plot counts.h5ad -o a.png", "pkf run"),
         ("plot counts.h5ad -o a.doc", ".png"),
     ],

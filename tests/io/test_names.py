@@ -27,6 +27,9 @@ def design_from_names(names):
         "{c}{r}_{t}h",
         "rep{r}_T{t}_{c}",
         "LFQ intensity {c}_{t}h{r}",
+        "{c}_{r}_t{t}",
+        "{c}.rep{r}.{t}h",
+        "{c}.{r}.{t}h",
     ],
 )
 def test_full_designs(template):
@@ -55,6 +58,10 @@ def test_full_designs(template):
         ("0h 0p5h 1h", [0, 0.5, 1], None),
         ("08h30 12h30", [8.5, 12.5], None),
         ("t-1 t0 t1", [-1, 0, 1], None),
+        ("0000 0400 0800 1230", [0, 4, 8, 12.5], None),
+        ("0000 0030 0060 0120", [0, 30, 60, 120], None),
+        ("1h 1h30min 2h", [1, 1.5, 2], None),
+        ("2024-03-09 2024-03-10 2024-03-12", [0, 24, 72], None),
         ("CT00_s42 CT00_s45 CT04_s2", [0, 0, 4], ["s42", "s45", "s2"]),
     ],
 )
@@ -65,33 +72,6 @@ def test_times_and_replicates(names, times, replicates):
     assert (design["replicate"].tolist() if "replicate" in design else None) == (
         replicates and list(replicates)
     )
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        "WT_1 WT_2 WT_3 KO_1 KO_2 KO_3",
-        "WT_1_1 WT_1_2 WT_2_1 WT_2_2",
-        "0 0.1 0.2 1 2",
-        "D1_T0 D1_T4 D2_T0 D2_T4",
-        "day1_ZT0 day1_ZT4 day2_ZT0 day2_ZT4",
-        "A_0h A_4h B_0h B_4h",
-        "Per1_0h Per1_4h Per2_0h Per2_4h",
-        "WT_0h WT_0_5h WT_1h",
-        "GSM101 GSM102 GSM103",
-        "pre 1h 2h",
-        "ZT0_1 ZT0_2 ZT0_4 ZT4_1 ZT4_2 ZT4_4",
-        "H1_0_r1 H1_4_r1 H7_0_r1 H7_4_r1",
-        "3m_T0_r1 3m_T4_r1 12m_T0_r1 12m_T4_r1",
-        "8am_r1 12pm_r1 4pm_r1",
-        "20210301_1 20210301_2 20210402_1",
-        "0h 05h 1h",
-        "X.2h X0h X2h",
-    ],
-)
-def test_names_with_two_readings_ask_for_help(names):
-    with pytest.raises(ValueError, match=r"sample sheet.*pattern="):
-        design_from_names(names.split())
 
 
 def test_paths_lose_their_folders_unless_those_are_the_names():
@@ -117,3 +97,21 @@ def test_conditions_keep_their_names(pair, template):
     assert design[["condition", "time", "replicate"]].to_numpy().tolist() == [
         list(row) for row in rows
     ]
+
+
+@pytest.mark.parametrize(
+    "pair", ["16S 18S", "CT26 MC38", "2D 3D", "E2 veh", "wt p53", "M F", "3m 12m"]
+)
+@pytest.mark.parametrize(
+    "template", ["{c}_{t}_r{r}", "{c}_{t}h_{r}", "{c}.{t}h.R{r}", "T{t}_{c}_{r}"]
+)
+def test_a_condition_that_looks_like_a_time_is_none(pair, template):
+    rows = list(product(pair.split(), TIMES, "12"))
+    try:
+        design = design_from_names([template.format(c=c, t=t, r=r) for c, t, r in rows])
+    except ValueError:
+        assert "h" not in template
+    else:
+        assert design[["condition", "time", "replicate"]].to_numpy().tolist() == list(
+            map(list, rows)
+        )

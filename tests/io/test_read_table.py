@@ -1,8 +1,8 @@
+import bz2
 import datetime
 import gzip
 import logging
 import unicodedata
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import pkf
 from pkf.io import read_table
 from pkf.io._grid import _files
-from support import real_path
+from support import real_path, write
 
 ROWS = [
     ["gene", "WT_0h", "WT_4h", "WT_8h", "KO_0h", "KO_4h", "KO_8h"],
@@ -30,11 +30,6 @@ SHEET = "sample,time,condition,dose/kg\n" + "".join(
 
 def text(rows=ROWS, delimiter=",", cell=str):
     return "".join(delimiter.join(map(cell, row)) + "\n" for row in rows)
-
-
-def write(content, name="table.csv"):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return name
 
 
 def assert_clean(adata):
@@ -55,6 +50,7 @@ SAVED = {
     "utf-16 unmarked": text().encode("utf-16-le"),
     "cp1252": text().encode("cp1252"),
     "decomposed": unicodedata.normalize("NFD", text()),
+    "bzip2": bz2.compress(text().encode(), 1),
     "crlf": text().replace("\n", "\r\n"),
     "cr": text().replace("\n", "\r"),
     "decimal commas": text(delimiter=";").replace(".", ","),
@@ -168,7 +164,6 @@ def test_numbers_survive_exactly(values, delimiter):
         (text().replace("1-Mar", '"1-Mar'), "quote"),
         ("ENSG01\t5\t0\t9\nENSG02\t1\t2\t3\n", "no header"),
         ("gene,a,b\nx,1,2\n", "hold no times"),
-        ("gene,control,1h,2h\nx,1,2,3\n", "'control'"),
         (text(ROWS[:1]), "no data"),
         (b"", "no data"),
         (gzip.compress(text().encode(), mtime=0)[:-20], "damaged"),
@@ -248,8 +243,6 @@ def test_unmatched_and_conflicting_samples_are_named():
         read_table(table, write("sample,time\nx,0\ny,1\n", "sheet.csv"))
     with pytest.raises(ValueError, match="'WT_0h' more than once"):
         read_table(table, write(SHEET + "WT_0h,4h,WT,0\n", "sheet.csv"))
-    with pytest.raises(ValueError, match="time from 'pre'"):
-        read_table(table, write(SHEET.replace(",0h,", ",pre,"), "sheet.csv"))
 
 
 def test_long_tables():

@@ -82,9 +82,14 @@ def scale_warnings(
         )
     if not are_counts and (zeros := _stray_zeros(values, positive)):
         warnings.append(
-            f"Some values are exactly 0, far below all the others ({zeros:.1%} of those checked), "
-            "so they look like missing values and would pass for changes. Make them missing: "
-            "write NA in the table, or set adata.X[adata.X == 0] = np.nan."
+            Message(
+                f"Some values are exactly 0, far below all the others ({zeros:.1%} of those "
+                "checked), "
+                "so they look like missing values and would pass for changes. Make them missing: "
+                "read the table with ",
+                Option("na_values", "0"),
+                ", or set adata.X[adata.X == 0] = np.nan.",
+            )
         )
     return warnings
 

@@ -27,6 +27,55 @@ def _choice(name: str, choices: list[str], text: str) -> Any:
     )
 
 
+_inputs = click.argument("source", metavar="INPUT...", type=_EXISTING, nargs=-1, required=True)
+
+
+def _table_options(command: Any) -> Any:
+    """Those of `pkf.io.read_table`."""
+    option = click.option
+    for each in reversed(
+        [
+            option("--samples", type=_EXISTING, help="A table's sample sheet or plate map."),
+            option("--time-key", metavar="K", default="time", show_default=True, help="Times."),
+            option("--pattern", metavar="REGEX", help="Named groups that read sample names."),
+            option(
+                "--time-map", metavar="LABEL=TIME", multiple=True, help="A label's time; repeat it."
+            ),
+            option(
+                "--orientation",
+                type=click.Choice(["columns", "rows", "long"]),
+                help="What a sample is in a table.",
+            ),
+            option("--id-key", metavar="K", help="A table's column of feature names."),
+            option(
+                "--values",
+                metavar="K",
+                multiple=True,
+                help="A column, block or wildcard of values; repeat it.",
+            ),
+            option(
+                "--repeats",
+                type=click.Choice(["replicates", "features"]),
+                help="What features with one name are.",
+            ),
+            option(
+                "--subset", is_flag=True, default=None, help="Let a sheet leave out most samples."
+            ),
+            option("--worksheet", metavar="NAME", help="The worksheet, or the file in an archive."),
+            option("--header-row", type=int, help="The header's row; 0 if there is none."),
+            option("--delimiter", metavar="CHARACTER", help="Between a table's cells, or 'tab'."),
+            option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
+            option(
+                "--na-values", metavar="WORD", multiple=True, help="Also means missing; repeat it."
+            ),
+            option("--dayfirst", type=bool, help="Whether 03/10/2024 starts with the day."),
+            option("--encoding", metavar="NAME", help="A table's encoding, if it is not Unicode."),
+        ]
+    ):
+        command = each(command)
+    return command
+
+
 class _WithLists(click.Command):
     """Lets --genes and --conditions take several values, which click by itself does not."""
 
@@ -54,24 +103,20 @@ def main() -> None:
     \b
     Examples:
       pkf demo
+      pkf inspect counts.tsv
       pkf run counts.tsv --samples sheet.csv --normalize -o result.h5ad --plots figures
       pkf plot result.h5ad --genes Arntl Dbp -o clock.pdf
     """  # noqa: D301
 
 
 @main.command()
-@click.argument("source", metavar="INPUT", type=_EXISTING)
+@_inputs
 @click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
 @click.option("--tables", type=_FOLDER, help="Also write tidy TSVs into this folder.")
 @click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
 @_choice("--plot-format", list(PLOT_FORMATS), "The figures' format.")
 @_force
-@click.option("--samples", type=_EXISTING, help="A table's sample sheet.")
-@click.option("--pattern", metavar="REGEX", help="Named groups that read a table's sample names.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
-@click.option("--encoding", metavar="NAME", help="A table's encoding, if not Unicode or cp1252.")
-@click.option("--worksheet", metavar="NAME", help="The worksheet of an xlsx table.")
-@click.option("--time-key", metavar="K", default="time", show_default=True, help="Times.")
+@_table_options
 @click.option(
     "--condition-key",
     metavar="K",
@@ -119,8 +164,9 @@ def main() -> None:
 def run(**options: Any) -> None:
     """Filter and test a time course.
 
-    INPUT is an h5ad, a zarr store or a table (CSV, TSV, text, gzip, xlsx; up to 512 MB unpacked).
-    A condition needs 3 to 100,000 times. OUTPUT may be INPUT.
+    INPUT is an h5ad, a zarr store, a table (text, Excel or zip; up to 512 MB unpacked), or a folder
+    or list of files with one sample each. A condition needs 3 to 100,000 times. OUTPUT may be
+    INPUT.
 
     \b
     Examples:
@@ -133,6 +179,26 @@ def run(**options: Any) -> None:
         from pkf.cli._run import run_command
 
         run_command(**options)
+
+
+@main.command()
+@_inputs
+@click.option("--write-sheet", type=_FILE, help="Write the design as a sample sheet, to correct.")
+@_force
+@_table_options
+def inspect(**options: Any) -> None:
+    """Show what is understood of a table, as a grid of conditions by times.
+
+    \b
+    Examples:
+      pkf inspect counts.csv
+      pkf inspect counts.csv --write-sheet sheet.csv
+      pkf inspect counts.csv --samples sheet.csv
+    """  # noqa: D301
+    with reporting():
+        from pkf.cli._inspect import inspect_command
+
+        inspect_command(**options)
 
 
 @main.command(cls=_WithLists)

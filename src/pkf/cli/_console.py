@@ -37,11 +37,16 @@ def _spell(part: object) -> str:
     if not isinstance(part, Option):
         return str(part)
     flag = "--" + part.name.replace("_", "-")
-    if part.value is ... or (part.value is True and part.name != "to_layers"):
+    if part.value is ... or (part.value is True and part.name not in ("to_layers", "dayfirst")):
         return flag
-    if isinstance(part.value, str):
-        return f"{flag} '" + part.value.replace("'", "'\\''") + "'"
-    return f"{flag} {str(part.value).lower()}"
+    values = part.value if isinstance(part.value, list) else [part.value]
+    if isinstance(part.value, dict):
+        values = [f"{label}={time}" for label, time in part.value.items()]
+    quoted = (
+        "'" + x.replace("'", "'\\''") + "'" if isinstance(x, str) else str(x).lower()
+        for x in values
+    )
+    return " ".join(f"{flag} {value}" for value in quoted)
 
 
 class _Printer(logging.Handler):

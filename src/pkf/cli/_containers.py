@@ -23,9 +23,9 @@ _VALUES_PER_COPY = 2**23
 
 def is_container(path: Path) -> bool:
     """Whether this is an h5ad or zarr store, and not a table."""
-    return (
-        path.is_dir() or path.suffix.lower() == ".h5ad" or (path.is_file() and h5py.is_hdf5(path))
-    )
+    if path.is_dir():
+        return path.suffix == ".zarr" or any((path / x).exists() for x in ("zarr.json", ".zgroup"))
+    return path.suffix.lower() == ".h5ad" or (path.is_file() and h5py.is_hdf5(path))
 
 
 @contextmanager

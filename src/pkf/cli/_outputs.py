@@ -72,14 +72,14 @@ def _first_cause(error: BaseException) -> str:
     return inner[1] if inner else str(error).partition("\n")[0]
 
 
-def write_tsv(table: pd.DataFrame, path: Path) -> None:
+def write_tsv(table: pd.DataFrame, path: Path, delimiter: str = "\t") -> None:
     """Write a table whose text a spreadsheet will show as text."""
     safe = {
         name: table[name].map({value: _inert(value) for value in table[name].unique()})
         for name in table
         if table[name].dtype.kind not in "iufb"
     }
-    table.assign(**safe).to_csv(path, sep="\t", index=False, na_rep="NA")
+    table.assign(**safe).to_csv(path, sep=delimiter, index=False, na_rep="NA")
 
 
 def _inert(value: object) -> str:

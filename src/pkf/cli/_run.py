@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from pkf import io, pp, tl
+from pkf import pp, tl
 from pkf._core.inference import MAX_REACH
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import select_genes
@@ -17,16 +17,16 @@ from pkf._messages import Message, Option, check_count, check_fdr, check_min_cha
 from pkf._store import Result
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
+from pkf.cli._reading import read_table, take_table_options
 from pkf.cli._results import Report
 from pkf.io import column_for, has_role
 
 _MOST_VALUES_TO_NORMALIZE = 250_000_000
-_TABLE_OPTIONS = ("samples", "pattern", "decimal", "encoding", "worksheet")
 
 
 def run_command(
     *,
-    source: Path,
+    source: tuple[Path, ...],
     force: bool,
     normalize: bool,
     smooth: bool,
@@ -41,8 +41,8 @@ def run_command(
     """Read, analyse and write. `options` are those of the outputs, the reader and the filter."""
     places = [options.pop(name) for name in ("output", "tables", "plots", "plot_format")]
     destination = Destination._make([*places, force])
-    reading = {name: value for name in _TABLE_OPTIONS if (value := options.pop(name)) is not None}
-    destination.check([source, reading.get("samples", source)])
+    reading = take_table_options(options)
+    destination.check([*source, reading.get("samples", source[0])])
     Options(*(options[name] for name in Options._fields)).settings()
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
@@ -51,14 +51,17 @@ def run_command(
     options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
 
     with ExitStack() as stack:
-        if not is_container(source):
+        if len(source) > 1 or not is_container(source[0]):
             adata, root = _read_table(source, reading, options), None
         elif reading:
             raise ValueError(
-                f"--{next(iter(reading))} is for tables, and INPUT is not one. Leave it out."
+                Message(
+                    Option(next(iter(reading))),
+                    " is for tables, and INPUT is not one. Leave it out.",
+                )
             )
         else:
-            adata, root = stack.enter_context(open_container(source))
+            adata, root = stack.enter_context(open_container(source[0]))
         select_genes(adata, None, gene_symbols)
         if normalize:
             options["layer"] = _normalize(adata, options["layer"], options["key_added"])
@@ -96,10 +99,12 @@ def analyse(
     report.say_findings()
 
 
-def _read_table(source: Path, reading: dict[str, Any], options: dict[str, Any]) -> AnnData:
+def _read_table(
+    source: tuple[Path, ...], reading: dict[str, Any], options: dict[str, Any]
+) -> AnnData:
     """Read the table, and point the options at the columns of obs that its headings became."""
     time_key, options["time_key"] = options["time_key"], "time"
-    adata = io.read_table(source, time_key=None if time_key == "time" else time_key, **reading)
+    adata = read_table(source, time_key, reading)
     for name in ("condition_key", "covariates"):
         options[name] = [column_for(key, adata.obs) for key in options[name]]
     for name in ("sample_key", "batch_key", "weight_key"):

@@ -19,6 +19,7 @@ from pkf.io._grid._load import grids_of
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
+from pkf.io._roles import has_role
 from pkf.io._samples._file_names import base_names
 
 # Where a program's folder has one of these, its other files are not samples.
@@ -63,10 +64,13 @@ def per_sample_files(files: Sequence[File], request: Request) -> Source | None:
     # A sheet or a log beside the samples differs in its kind or in its features.
     usual = Counter(sample.kind for sample in samples).most_common(1)
     samples = [sample for sample in samples if sample.kind == usual[0][0]]
+    ids = [sample.table.cells.arrow(0) for sample in samples]
+    typical = sorted(ids, key=len)[len(ids) // 2] if ids else None
+    samples = [
+        s for s, own in zip(samples, ids, strict=True) if pc.any(pc.is_in(own, typical)).as_py()
+    ]
     if len(samples) < 2:
         return None
-    longest = max(samples, key=lambda sample: len(sample.table)).table.cells.arrow(0)
-    samples = [s for s in samples if pc.any(pc.is_in(s.table.cells.arrow(0), longest)).as_py()]
     taken = [sample.file for sample in samples]
     shapes = {re.sub(r"\d+", "0", name) for name in taken}
     for name, fault in faults.items():
@@ -90,6 +94,8 @@ def _sample(file: File, request: Request) -> _Sample | None:
     has_header = bool(rows) and not is_number(rows[0].cells[-1])
     table = table_in(grid, replace(request, header_row=rows[0].line if has_header else 0))
     header = table.header
+    if any(has_role(name, role) for name in header for role in ("time", "condition")):
+        return None
     if not has_header:
         is_star = len(header) == 4 and "N_unmapped" in table.cells[:4, 0]
         header = ["", *_STRANDS] if is_star else [*[""] * (len(header) - 1), "count"]
@@ -108,8 +114,7 @@ def _sample(file: File, request: Request) -> _Sample | None:
         or set(kind) & {*_COUNTS, *_STRANDS, *request.values}
         or not any(re.search(r"\d", x) for x in kind)
     )
-    is_sheet = any(re.fullmatch("(?i)time.*|condition", name) for name in header)
-    return _Sample(file.name, table, kind) if kind and is_known and not is_sheet else None
+    return _Sample(file.name, table, kind) if kind and is_known else None
 
 
 def _heading(samples: list[_Sample], request: Request) -> str:

@@ -53,6 +53,7 @@ def plate_export(grid: Grid, request: Request) -> Source | None:
     read = reads[labels.index(chosen) if chosen else 0]
     own = grid._replace(cells=grid.cells.pick(read.rows))
     table = table_in(own, replace(request, header_row=int(own.cells.lines[0])))
+    table = replace(table, header=[re.sub(r"^T[°º?].*", "temperature", x) for x in table.header])
     if len(reads) > 1 and chosen is None:
         warning = Message(
             f"Took the read {labels[0]!r} of {grid.name}, not {listing(labels[1:])}. For another, "

@@ -54,16 +54,16 @@ class Cells:
     columns: Ints
 
     @classmethod
-    def joined(cls, pieces: Iterable[Piece]) -> "Cells":
-        """The rows of all the pieces."""
+    def joined(cls, pieces: list[Piece]) -> "Cells":
+        """The rows of all the pieces, which are taken out of the list."""
         # The first cell of all is the empty one.
         parts, size = [Piece.of_rows([])._replace(text=pa.array([""]))], 1
-        for piece in pieces:
-            parts.append(piece._replace(start=piece.start + size))
-            size += len(piece.text)
+        for place in range(len(pieces)):
+            parts.append(pieces[place]._replace(start=pieces[place].start + size))
+            size += len(parts[-1].text)
         text, *numbers = zip(*parts, strict=True)
         whole = Piece(pa.concat_arrays(text), *map(np.concatenate, numbers))
-        del parts, text
+        del parts, text, pieces[:]
         pa.default_memory_pool().release_unused()
         return cls(whole, np.arange(whole.width.max(initial=0)))
 
@@ -83,6 +83,7 @@ class Cells:
     def pick(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Cells":
         """Some rows and columns, without copying their text."""
         text, *numbers = self.whole
+        rows = slice(None) if getattr(rows, "dtype", None) == np.bool_ and rows.all() else rows
         return replace(
             self, whole=Piece(text, *(x[rows] for x in numbers)), columns=self.columns[columns]
         )
@@ -136,4 +137,6 @@ class Grid(NamedTuple):
 
     def head(self, count: int = 1000) -> list[Row]:
         """The first rows."""
-        return [self.cells.row(place) for place in range(min(count, len(self.cells)))]
+        own = self.cells.pick(slice(count), slice(_MOST_COLUMNS_SEEN))
+        rows = zip(own.lines.tolist(), own[:].tolist(), own.whole.width, strict=True)
+        return [Row(line, cells[:width]) for line, cells, width in rows]

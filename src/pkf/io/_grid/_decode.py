@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import pairwise
 
 from pkf._messages import Message, Option, logger
 
@@ -15,9 +16,7 @@ _MARKS = {
 }
 # A table has too few words to tell some of these apart, and then the earlier one wins.
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253"]
-_UNLIKELY_LATIN = re.compile(
-    r"[\xa1-\u024f\u2010-\u2030]{3}|[a-z][À-ÞĀ-ſ](?<![āăąćčďęěłńňőřśšťůűźżžœ])"
-)
+_LATIN_RUN = re.compile(r"[\xc0-\u024f]{3}")
 _SYMBOLS = set("µ°±²³×–—‘’“”…®©\xa0")
 _INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
 
@@ -88,7 +87,12 @@ def _likely_encodings(words: list[bytes]) -> list[str]:
     chaos = {name: match.chaos for match in found for name in match.could_be_from_charset}
 
     def doubt(name: str) -> float:
-        odd = _UNLIKELY_LATIN.search(sample.decode(name, "replace")) is not None
+        text = sample.decode(name, "replace")
+        signs = (
+            x for x in text if not x.isascii() and unicodedata.category(x) not in ("Ll", "Lu", "Lo")
+        )
+        rises = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
+        odd = rises or bool(_LATIN_RUN.search(text) or set(signs) - _SYMBOLS)
         return (
             chaos.get(name, 0.3)
             + 0.2 * odd

@@ -1,9 +1,10 @@
 """A rectangle of text under a header, and what its columns hold."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pkf._core.compiled import Bools, Floats, Ints, slices
+from pkf._core.compiled import Bools, Floats, Ints, run_blocks, slices
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, logger, suggestion, warn
 from pkf.io._grid._cells import Cells
@@ -121,26 +122,26 @@ class Table:
         """(columns, rows) as numbers, or an error that gives the row and column of a bad cell."""
         own, chosen = self.pick(rows), np.array(columns, int)
         runs = slices(chosen.size, _CELLS_PER_BLOCK // max(len(own), 1))
-        decimal = self.decimal or own._decimal(chosen, runs)
         values = np.empty((chosen.size, len(own)))
-        words: list[str] = []
-        for run in runs:
+        decimal = cache(lambda: self.decimal or own._decimal(chosen, runs))
+
+        def convert(run: slice) -> list[str]:
             cells = own.cells.arrow(chosen[run])
-            found, bad = to_numbers(cells, decimal, self.missing)
+            mark = decimal() if holds(cells, b".") or holds(cells, b",") else "."
+            found, bad = to_numbers(cells, mark, self.missing)
             values[run] = found.reshape(-1, len(own))
-            if bad.any() and len(words) <= _MOST_WORDS_FOR_MISSING:
-                words = list(dict.fromkeys(words + cells.filter(bad).unique()[:20].to_pylist()))
-        if words:
-            raise ValueError(
-                Message(f"{own._locate(words[0], columns)} ", self._cure(words, decimal))
-            )
+            return cells.filter(bad).unique()[:20].to_pylist() if bad.any() else []
+
+        if words := list(dict.fromkeys(chain(*run_blocks(convert, runs, 2)))):
+            cure = self._cure(words, decimal)
+            raise ValueError(Message(f"{own._locate(words[0], columns)} ", cure))
         return values
 
-    def _cure(self, words: list[str], decimal: str) -> str:
+    def _cure(self, words: list[str], decimal: Callable[[], str]) -> str:
         if words[0].startswith(FORMULA):
             return _NO_VALUE
         if is_number(words[0]):
-            return f"does not have the decimal mark {decimal!r} of the other numbers. Correct it."
+            return f"does not have the decimal mark {decimal()!r} of the other numbers. Correct it."
         if len(words) > _MOST_WORDS_FOR_MISSING:
             return Message(
                 "is not a number. Correct it, or name the columns with ", Option("values"), "."

@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from pkf._core.compiled import run_blocks
 from pkf.io._grid import _files
 from pkf.io._grid._cells import Cells, Grid, Piece, Row
 from pkf.io._grid._decode import tidy
 from pkf.io._grid._numbers import is_number
 
-_FIRST_BYTES, _BYTES_PER_PIECE = 2**17, 2**20
+_FIRST_BYTES, _BYTES_PER_PIECE = 2**16, 2**20
 _LINES_SNIFFED = 200
 _MOST_LINES_IN_A_CELL = 50
 _MOST_COLUMNS_FOR_ARROW = 1000
@@ -25,18 +26,24 @@ _MOST_COLUMNS_FOR_ARROW = 1000
 def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid:
     """`data` is UTF-8."""
     # Enough for several lines, however long they are.
-    head = data[: max(8 * _FIRST_BYTES, 4 * data.find(b"\n"))].decode("utf-8", "ignore")
+    head = data[: max(4 * _FIRST_BYTES, 4 * data.find(b"\n"))].decode("utf-8", "ignore")
     delimiter = delimiter or _sniff(tidy(head).split("\n"))
     if delimiter != " " and data.count(delimiter.encode()) > _files.MAX_CELLS:
         raise _files.too_large(name)
-    cells = Cells.joined(
-        (line > 1 and _by_arrow(text, delimiter, line)) or _by_csv(text, delimiter, line, name)
-        for line, text in _pieces(data)
-    )
+
+    def split(piece: tuple[int, slice]) -> Piece:
+        line, text = piece[0], bytes(memoryview(data)[piece[1]])
+        if not text.isascii() or any(byte in text for byte in b"\x00\x1a\x1b"):
+            text = tidy(text.decode()).encode()
+        return (line > 1 and _by_arrow(text, delimiter, line)) or _by_csv(
+            text, delimiter, line, name
+        )
+
+    cells = Cells.joined(run_blocks(split, list(_pieces(data)), 2))
     return Grid(name, cells.pick(cells.first_filled() >= 0), delimiter)
 
 
-def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, bytes]]:
+def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, slice]]:
     """Runs of whole lines that do not end inside quotes, each with the number of its first."""
     start, line = 0, 1
     while start < len(data):
@@ -46,12 +53,9 @@ def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, bytes]]:
                 stop = data.find(b"\n", stop) + 1
             else:
                 break
-        text = bytes(data[start : stop or len(data)])
-        start += len(text)
-        if not text.isascii() or any(byte in text for byte in b"\x00\x1a\x1b"):
-            text = tidy(text.decode()).encode()
-        yield line, text
-        line += text.count(b"\n")
+        stop = stop or len(data)
+        yield line, slice(start, stop)
+        start, line = stop, line + data.count(b"\n", start, stop)
 
 
 def _by_arrow(text: bytes, delimiter: str, line: int) -> Piece | None:
@@ -133,7 +137,7 @@ def _sniff(lines: list[str]) -> str:
         rows = [row for line in sample for row in _split([line], delimiter)]
         widths = Counter(min(len(row.cells), 100) for row in rows)
         width, count = widths.most_common(1)[0] if rows else (0, 0)
-        numbers = sum(is_number(cell) for row in rows for cell in row.cells[:100])
+        numbers = sum(is_number(cell) for row in rows for cell in row.cells[:30])
         # Spaces also part the words of a description, so they must do clearly better.
         handicap = 0.4 if delimiter == " " else 1.0
         wide = sum(count for width, count in widths.items() if width > 1)

@@ -25,7 +25,7 @@ def worksheets(data: bytearray, name: str) -> dict[str, Callable[[], Grid]]:
     def read(title: str) -> Grid:
         with _reading(name):
             rows = (Row(line, cells) for line, cells in enumerate(sheets[title](), 1) if any(cells))
-            return Grid(name, Cells.joined(_pieces(rows)), "", title)
+            return Grid(name, Cells.joined(list(_pieces(rows))), "", title)
 
     with _reading(name):
         sheets = _xlsx(data) if data.startswith(b"PK") else _xls(data)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 from anndata import AnnData
 
-from pkf._core.compiled import Floats, Ints
+from pkf._core.compiled import Bools, Floats
 from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._grid._numbers import FORMULA, MISSING, is_number
 from pkf.io._grid._table import Table
@@ -131,11 +131,11 @@ def _is_remark(row: np.ndarray, samples: Sequence[int], id_column: int | None) -
     return not has_values and (nameless or 2 * words > cells.size)
 
 
-def _feature_rows(table: Table, id_column: int) -> Ints:
+def _feature_rows(table: Table, id_column: int) -> Bools:
     ids = table.cells.arrow(id_column)
     is_tally = pc.match_substring_regex(ids, TALLY).to_numpy(zero_copy_only=False)
     if is_tally.any():
         logger.info(f"Skipped the tallies {listing(ids.filter(is_tally).to_pylist())}.")
     if is_tally.all():
         raise ValueError(f"{table.name} has no rows of features.")
-    return np.flatnonzero(~is_tally)
+    return ~is_tally

@@ -126,7 +126,7 @@ def _take_replicates(words: list[list[str]], ends_after_time: list[bool]) -> lis
 def _conditions(words: list[list[str]]) -> list[str] | None:
     """The words that vary between names; or, if none does, those that all have."""
     # R puts an X before a name that starts with a digit.
-    if all(name[:1] == ["X"] for name in words):
+    if all(name[:1] in (["X"], []) for name in words):
         words = [name[1:] for name in words]
     shared = set.intersection(*({word.casefold() for word in name} for name in words))
     varying = [[word for word in name if word.casefold() not in shared] for name in words]

@@ -15,6 +15,7 @@ from pkf.io._samples._times import read_times
 _RUN = re.compile(r"[^\W_]+|[\W_]+")
 Part = tuple[str, list[str]]
 """A role, and each name's text."""
+_LONGEST_PATTERN = 400
 _CLASSES = ("[0-9]", "[0-9]+", "[0-9.]+", "[A-Za-z]+", "[A-Za-z0-9]+")
 _REPLICATE = re.compile(rf"(?i:{REPLICATE})?\d\d?|[A-Za-z]|[IV]{{1,4}}")
 
@@ -61,7 +62,7 @@ def pattern_for(
     for exact in (False, True):
         pattern = "^" + _joined(roles, [texts for _, texts in parts], exact) + ending
         if [(match := re.search(pattern, name)) and match["time"] for name in timed] == times:
-            return pattern
+            return pattern if len(pattern) <= _LONGEST_PATTERN else None
     return None
 
 

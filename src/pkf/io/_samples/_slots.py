@@ -7,6 +7,8 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import unit_of
 
@@ -18,7 +20,9 @@ _NUMBER = re.compile(
 _CLEAR_PREFIX = re.compile(
     r"(?:(?<![a-z])(?:ct|tp|time[ _.]?point|time|days?|weeks?|wk|hours?|hr|min)|zt)[ _.=-]?$", re.I
 )
-_LETTER_PREFIX = re.compile(r"(?<![a-z])(?:[tdephw][ _.=]?|[td]-)$", re.IGNORECASE)
+_LETTER_PREFIX = re.compile(
+    r"(?<![a-z])[tdephw]$|(?<![^\W_])(?:[tdephw][ _.=]|[td]-)$", re.IGNORECASE
+)
 _GLUED = re.compile(r"([^\W\d_]+(?:\.(?!0))?\d+)(\.\d+)?(?=([^\W\d_]*))")
 _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
 _NOT_TIME = re.compile(
@@ -94,7 +98,7 @@ def _numbers(name: str) -> list[Number]:
         prefix = _CLEAR_PREFIX.search(before := name[:start][-12:])
         if _NOT_TIME.search(before) and not prefix:
             continue
-        mark = CLEAR if prefix or re.fullmatch(r" *X?[-\d.,]+ *", name) else BARE
+        mark = CLEAR if prefix or name.strip().removeprefix("X") == match[0] else BARE
         mark = HOURS if ":" in match[0] or re.search("(?i)zt.?$", before) else mark
         if suffix := _SUFFIX.match(name, stop):
             gap, word = suffix.groups()
@@ -106,7 +110,9 @@ def _numbers(name: str) -> list[Number]:
                 doubtful = word in ("m", "s") or (len(word) == 1 and word in "SMDWY")
                 mark = max(mark, LETTER if doubtful else HOURS if unit in ("h", "min") else CLEAR)
                 stop = suffix.end()
-        if not prefix and (prefix := _LETTER_PREFIX.search(before)):
+        # The D of D_4h is a condition.
+        is_apart = stop > match.end() and not re.search("[A-Za-z]$|[tT].$", before)
+        if not prefix and not is_apart and (prefix := _LETTER_PREFIX.search(before)):
             mark = max(mark, LETTER_T if prefix[0][0] in "tT" else LETTER)
         found.append(Number(start - len(prefix[0] if prefix else ""), stop, match[0], mark))
     return found
@@ -189,7 +195,7 @@ def _weighed(
     digits = [n.digits for _, n in own]
     values = sorted({float(re.split("[:dh]", text.replace(",", "."))[0]) for text in digits})
     marks = sorted(n.mark for _, n in own)
-    mark = max(marks[(len(marks) - 1) // 2], CLEAR * (marks[-1] == HOURS))
+    mark = max(marks[(len(marks) - 1) // 2], CLEAR * (5 * marks.count(HOURS) >= len(marks)))
     is_whole = all(name.strip().lstrip("X") == n.digits for name, n in own)
     counts = is_counter(digits) and (mark < LETTER_T or is_whole)
     from_zero = values[0] <= 0
@@ -209,13 +215,18 @@ def _weighed(
     if not mark or is_whole:
         score -= 3 * (values[0] >= _LIKE_AN_ID)
     cover, fit = len(own) / n_numbered, _share_in_courses(own, labels)
-    are_ids = is_whole and values[0] >= _LIKE_AN_ID and any(value % 5 for value in values)
-    is_sure = (mark >= LETTER_T and not are_ids) or (
-        mark == LETTER and not any(x.endswith("s") for x in labels)
+    are_ids = (
+        is_whole
+        and values[0] >= _LIKE_AN_ID
+        and any(value % 5 for value in values)
+        and len(values) == len(own)
+        and np.ptp(np.diff(values)) > 0
     )
-    is_plausible = cover >= 0.5 and bool(
-        is_sure or (fit >= _GOOD_FIT and could_be_times(digits, values))
-    )
+    # Two of H1 and H9, or of 16S and 18S, make no course if there are other numbers.
+    is_alone = all(len(_numbers(name)) == 1 for name, _ in own) and not labels[0].endswith("s")
+    is_sure = mark >= LETTER_T or (mark and (from_zero or len(values) >= MIN_POINTS or is_alone))
+    could_be = fit >= _GOOD_FIT and could_be_times(digits, values)
+    is_plausible = cover >= 0.5 and bool(is_sure and not are_ids if mark else could_be)
     return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible, fit)
 
 
@@ -225,7 +236,7 @@ def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float
     times = defaultdict(set)
     for stem, label in zip(stems, labels, strict=True):
         times[stem].add(label)
-    enough = min(MIN_POINTS, len(set(labels)))
+    enough = max(min(MIN_POINTS, len(set(labels))), len(set(labels)) / 5)
     good = [len(times[stem]) >= enough for stem in stems]
     starts = [not n.digits.strip("0") and any(good) for _, n in own]
     return sum(map(max, good, starts)) / len(own)

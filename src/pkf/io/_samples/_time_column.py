@@ -93,10 +93,12 @@ def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
 
 def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
     heading = table.header[column]
-    if has_role(heading, "replicate") or re.search("(?i)retention|half", heading):
+    names_features = has_role(heading, "feature") and heading.casefold() not in ("id", "name")
+    if names_features or has_role(heading, "replicate") or re.search("(?i)retention|half", heading):
         return None
     says_time = _TIME_WORD.search(heading) is not None and not re.search(r"\d", heading)
-    if table.is_numeric[column] and not says_time and not request.time_map:
+    is_mapped = bool(request.time_map) and any(x in request.time_map for x in table.some(column))
+    if table.is_numeric[column] and not says_time and not is_mapped:
         values = (
             table.glance.values[column]
             if len(table) > _MOST_NAMES
@@ -115,23 +117,26 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
             )
             return TimeColumn(column, 4.0 * is_clear, False)
         return TimeColumn(column, 0, False) if 2 * distinct.size <= values.size else None
+    # Thousands of labels that hardly recur name features.
+    if (
+        not says_time
+        and len(table.cells.arrow(column, slice(10 * _MOST_NAMES)).unique()) > 5 * _MOST_NAMES
+    ):
+        return None
     if not _holds_names(table, column, request):
         values = _values(table, column, request)
         if np.isfinite(values).mean() < 0.5 or np.unique(values[np.isfinite(values)]).size < 2:
             return None
         some = table.some(column).tolist()
-        is_mapped = any(label in request.time_map for label in some)
         if says_time or is_mapped or evidence_of_times(some, request).strength > 8:
             return TimeColumn(column, 9 if says_time or _are_times(values, 2) else 4, False)
         if any(map(is_date, some)):
             return TimeColumn(column, 3, False)
-    if len(table) > _MOST_NAMES and 2 * len(set(table.some(column))) > table.some(column).size:
-        return None
     cells = table.cells[:_MOST_NAMES, column].tolist()
     names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
     is_long = len(table) > _MOST_NAMES or table.is_numeric.sum() < MIN_POINTS
     strength, count, is_even = evidence_of_times(base_names(names if is_long else cells), request)
-    if not strength or count < 0.7 * len(names):
+    if not strength or count < 0.7 * len(names) or len(names) == _MOST_NAMES:
         return None
     if request.pattern is not None:
         return TimeColumn(column, strength, False, True)

@@ -1,0 +1,61 @@
+"""`pkf inspect`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pkf._messages import listing
+from pkf.cli._console import say
+from pkf.cli._containers import is_container
+from pkf.cli._outputs import check_targets, write_all, write_tsv
+from pkf.cli._reading import read_table, take_table_options
+from pkf.io import UnclearNamesError
+
+_MOST_TIMES, _MOST_CONDITIONS = 14, 30
+
+
+def inspect_command(
+    *,
+    source: tuple[Path, ...],
+    write_sheet: Path | None,
+    force: bool,
+    time_key: str,
+    **options: Any,
+) -> None:
+    """If the names give no design, the sheet still lists the samples."""
+    given = take_table_options(options)
+    if is_container(source[0]):
+        raise ValueError(f"{source[0].name} is no table. Its design is in obs, as it was stored.")
+    if write_sheet is not None:
+        if write_sheet.suffix.lower() not in (".csv", ".tsv", ".txt"):
+            raise ValueError(f"End the sheet's name in .csv or .tsv: {str(write_sheet)!r}.")
+        check_targets([write_sheet], force)
+        if write_sheet.exists() and any(map(write_sheet.samefile, source)):
+            raise ValueError(f"{str(write_sheet)!r} is the input. Give the sheet another name.")
+    try:
+        adata = read_table(source, time_key, given)
+    except UnclearNamesError as error:
+        if write_sheet is None:
+            raise
+        say(f"The names of these {len(error.names)} samples do not settle their design.")
+        obs = pd.DataFrame("", error.names, ["time", "condition", "replicate"])
+    else:
+        obs = adata.obs
+        say(f"Features: {listing(adata.var_names)}.\nSamples at each time:\n{_grid(obs)}")
+    if write_sheet is not None:
+        sheet = obs.drop(columns="sample", errors="ignore").rename_axis("sample").reset_index()
+        delimiter = "," if write_sheet.suffix.lower() == ".csv" else "\t"
+        write_all({write_sheet: partial(write_tsv, sheet, delimiter=delimiter)}, lambda: None)
+        say(f"Wrote {write_sheet}. Correct it, and pass it with --samples.")
+
+
+def _grid(obs: pd.DataFrame) -> str:
+    timed = obs[obs["time"].notna()]
+    conditions = timed["condition"].astype(object).fillna("(none)") if "condition" in obs else "all"
+    counts = timed.assign(condition=conditions).groupby(["condition", "time"]).size()
+    grid = counts.unstack(fill_value=0).sort_index(axis=1).rename(columns="{:.6g}".format)
+    text = grid.rename_axis(None).to_string(max_rows=_MOST_CONDITIONS, max_cols=_MOST_TIMES)
+    untimed = obs.index[obs["time"].isna()]
+    return text + (f"\nWithout a time: {listing(untimed, 20)}." if untimed.size else "")
