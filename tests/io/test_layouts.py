@@ -208,3 +208,67 @@ def test_no_cell_becomes_an_object_of_its_own():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10 * len(text)
+
+
+def crossed(**columns):
+    """A row for each combination of the lists; any other column is measured."""
+    lists = {name: x for name, x in columns.items() if isinstance(x, list)}
+    frame = pd.DataFrame(product(*lists.values()), columns=list(lists))
+    measured = np.random.default_rng(0).lognormal(2, 1, (len(columns), len(frame))).round(3)
+    others = {
+        name: x or own
+        for (name, x), own in zip(columns.items(), measured, strict=True)
+        if name not in lists
+    }
+    return frame.assign(**others)[list(columns)].to_csv(index=False)
+
+
+BODY = "a,1.5,2,3,4,5,6\nb,1.5,2,3,4,5,6\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "n_samples", "conditions", "features"),
+    [
+        ("Sample,S1,S2,S3,S4,S5,S6\nLabel,0h,0h,4h,4h,8h,8h\n" + BODY, 6, [], ["a", "b"]),
+        (
+            "Sample,S1,S2,S3,S4,S5,S6\nGroup,x,y,x,y,x,y\nTime,0,0,4,4,8,8\n" + BODY,
+            6,
+            [],
+            ["a", "b"],
+        ),
+        (",WT,WT,WT,KO,KO,KO\n,0h,4h,8h,0h,4h,8h\n" + BODY, 6, ["KO", "WT"], ["a", "b"]),
+        ("gene,0h_mean,0h_sd,4h_mean,4h_sd,8h_mean,8h_sd\n" + BODY, 3, [], ["a", "b"]),
+        (
+            "gene,T0_1,T0_2,A_T4_1,A_T8_1,B_T4_1,B_T8_1\n" + BODY,
+            6,
+            ["A", "B", "baseline"],
+            ["a", "b"],
+        ),
+        (
+            crossed(gene=["a", "b"], condition=["x", "y"], rep=[1, 2], T0=None, T4=None, T8=None),
+            12,
+            ["x", "y"],
+            ["a", "b"],
+        ),
+        (crossed(gene=["a", "b"], time=[0, 4, 8], rep1=None, rep2=None), 6, [], ["a", "b"]),
+        (
+            crossed(Sample=["0h", "4h", "8h"], Target=["a", "b"], Well=[1, 2], Ct=None),
+            6,
+            [],
+            ["a", "b"],
+        ),
+        (
+            crossed(Subject=[1, 2], Wt=lambda x: x.Subject + 70.5, Time=[0, 4, 8], conc=None),
+            6,
+            [],
+            ["conc"],
+        ),
+    ],
+)
+def test_designs_in_rows_and_columns(content, n_samples, conditions, features):
+    adata = read_table(write(content))
+    assert adata.n_obs == n_samples
+    assert sorted(set(adata.obs["time"])) == [0, 4, 8]
+    assert sorted(set(adata.obs.get("condition", []))) == conditions
+    assert adata.var_names.tolist() == features
+    assert np.isfinite(adata.X).all()

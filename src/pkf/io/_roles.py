@@ -26,7 +26,8 @@ _HEADINGS = {
     "sample": [r"sample(id|name)?"],
     "feature": [
         r"(feature|gene|probe|probeset|protein|transcript|target|tracking|ensembl(gene)?)ids?",
-        r"features?|genes?|probes?|proteins?|transcripts?|variable|analyte|metabolite|compound",
+        r"features?|genes?|probes?|proteins?|transcripts?|variable|analyte|metabolite|compound"
+        r"|targets?",
         r"(gene|feature|protein)?(name|symbol)s?|idref",
         "id",
     ],
@@ -83,7 +84,7 @@ def find_column(header: Sequence[str], role: str, among: Iterable[int] | None = 
 def as_labels(
     cells: Iterable[str | None], what: str, may_be_missing: bool = True
 ) -> pd.Categorical:
-    """Labels in natural order. Spellings that differ only in case or spacing become one."""
+    """Labels in natural order. Spellings that differ in case, spacing or a last dot become one."""
     texts = [" ".join((cell or "").split()) for cell in cells]
     if what == "replicate":
         texts = [re.sub(r"(?<=\d)[.,]0$", "", text) for text in texts]
@@ -103,7 +104,7 @@ def as_labels(
 
 
 def _without_case(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text)
+    text = unicodedata.normalize("NFKC", text).removesuffix(".")
     # Genotypes such as Aa and aa, and doses in mM and MM, differ by case alone.
     genetic = len(text) == 2 and text[0].casefold() == text[1].casefold()
     return text if genetic or re.search(r"\d\s?[mM]", text) else text.casefold()

@@ -16,7 +16,8 @@ _MARKS = {
 }
 # A table has too few words to tell some of these apart, and then the earlier one wins.
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253"]
-_LATIN_RUN = re.compile(r"[\xc0-\u024f]{3}")
+# Accented letters do not come in threes, and half-width kana are rare.
+_UNUSUAL = re.compile(r"[\xc0-\u024f]{3}|[\uff61-\uff9f]")
 _SYMBOLS = set("µ°±²³×–—‘’“”…®©\xa0")
 _INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
 
@@ -92,7 +93,7 @@ def _likely_encodings(words: list[bytes]) -> list[str]:
             x for x in text if not x.isascii() and unicodedata.category(x) not in ("Ll", "Lu", "Lo")
         )
         rises = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
-        odd = rises or bool(_LATIN_RUN.search(text) or set(signs) - _SYMBOLS)
+        odd = rises or bool(_UNUSUAL.search(text) or set(signs) - _SYMBOLS)
         return (
             chaos.get(name, 0.3)
             + 0.2 * odd

@@ -22,10 +22,11 @@ _MEASURES = [
     r"ibaq|tpm|normali[sz]ed|norm counts?",
     r"cpm|[fr]pkm",
     r"rlog|vst|log(2|10)",
+    r"means?|average|avg|median",
 ]
 _DERIVED = (
     r"ratios?|fold( change)?|log2? (fc|fold change)|(adj )?[pq] val(ue)?s?|padj|fdr|vs|z score"
-    r"|means?|average|avg|median|st(d| )?dev|std err(or)?|variance|conf (lo|hi)|detection"
+    r"|st(d| )?dev|std err(or)?|variance|conf (lo|hi)|detection"
     r"|peptides|psms?|ms ms|spectral|sequence coverage|score|razor|unique"
     r"|total(?= intensity)|variability"
 )
@@ -129,6 +130,8 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
     main_words, main = max(
         families.items(), key=lambda item: (not _DOUBTFUL.search(" ".join(item[0])), len(item[1]))
     )
+    if has_means and not block.rank and (word := _DOUBTFUL.search(" ".join(main_words))):
+        return [block._replace(label=word[0].casefold(), rank=_DERIVED_RANK)]
     if len(main) < 3:
         return [block]
 

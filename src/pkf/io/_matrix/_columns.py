@@ -9,35 +9,34 @@ from anndata import AnnData
 
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
-from pkf.io._grid._cells import Cells
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
-from pkf.io._matrix._blocks import Block, blocks_of, choose_block, distance
+from pkf.io._matrix._blocks import Block, blocks_of, choose_block, chosen_columns, distance
+from pkf.io._matrix._design_rows import design_rows
 from pkf.io._matrix._features import read_features
 from pkf.io._matrix._reading import Reading
 from pkf.io._request import Request
-from pkf.io._roles import UNTIMED, find_column, has_role
+from pkf.io._roles import UNTIMED, has_role
 from pkf.io._samples._name_times import SETTLED, evidence_of_times, find_times
 from pkf.io._samples._names import design_from_names
-from pkf.io._samples._obs import describe_rows
 from pkf.io._samples._sheet import Match, Sheet
-from pkf.io._samples._time_column import TimeColumn
 
 _A_SAMPLE = re.compile(rf"(?<![a-z]){UNTIMED}(?![a-z])", re.IGNORECASE)
 
 
 def by_columns(table: Table, request: Request) -> Reading:
     """With the design in rows under the header, or else in the names."""
-    table, design = _split_design_rows(table)
+    design = design_rows(table, request)
+    table = design.rest
     candidates = _possible_samples(table, request)
-    if candidates and (time := find_column(design.header[1:], "time")) is not None:
+    if candidates and design.time is not None:
 
         def described() -> AnnData:
-            timed = [column for column in candidates if design.cells[column, time + 1]]
-            names = [table.header[column] for column in timed]
-            rest, own = range(1, len(design.header)), TimeColumn(time + 1, SETTLED, True)
-            obs = describe_rows(design, own, rest, np.array(timed), request, names)
-            return read_features(table, timed, obs.set_axis(distinct_strings(names)), request)
+            chosen = (
+                chosen_columns(table, candidates, request.values) if request.values else candidates
+            )
+            timed = [column for column in chosen if design.sheet.cells[column, design.time]]
+            return read_features(table, timed, design.describe(timed, request), request)
 
         return Reading("columns", SETTLED - 2, described, "the row of times")
     if not (blocks := blocks_of(table, candidates, request)):
@@ -55,6 +54,8 @@ def by_columns(table: Table, request: Request) -> Reading:
         if request.pattern is not None and not all(map(request.pattern.search, names)):
             names = [table.header[column] for column in block.columns]
         obs = design_from_names(names, request, block.stems)
+        if len(design.sheet.header) > 1:
+            obs = obs.assign(**design.describe(block.columns, request).set_axis(obs.index))
         return read_features(
             table, block.columns, obs.set_axis(distinct_strings(block.names)), request
         )
@@ -71,7 +72,7 @@ def _evidence(block: Block, request: Request) -> tuple[float, int]:
 
 def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     """With the design in a sheet."""
-    table = _split_design_rows(table)[0]
+    table = design_rows(table, request).rest
     request = replace(request, pattern=None)
     candidates = _possible_samples(table, request)
     blocks = blocks_of(table, candidates, request)
@@ -105,19 +106,6 @@ def _stripped(block: Block) -> list[str]:
     return [stem.strip(" _.:-") for stem in block.stems]
 
 
-def _split_design_rows(table: Table) -> tuple[Table, Table]:
-    """Take rows such as "Time,0,0,4" from under the header, as a sheet with a row per column."""
-    count = 0
-    for name in table.cells[: min(len(table) - 1, 3), 0]:
-        # Genes can be called T or Ct.
-        if len(name) < 3 or not any(has_role(name, x) for x in ("time", "condition", "replicate")):
-            break
-        count += 1
-    rows = np.vstack([np.array(table.header, object), table.cells[:count]]).T
-    design = replace(table, header=rows[0].tolist(), cells=Cells.of(rows if count else rows[:1]))
-    return table.pick(slice(count, None)) if count else table, design
-
-
 def _possible_samples(table: Table, request: Request) -> list[int]:
     """Columns of numbers that are no known annotation, and spoilt columns named like those."""
     header = table.header
@@ -128,6 +116,7 @@ def _possible_samples(table: Table, request: Request) -> list[int]:
         if (name or 0 < column < len(header) - 1)
         and (not has_role(name, "annotation") or (column > 0 and re.fullmatch("[XV]1", name)))
         and not has_role(name, "feature")
+        and not has_role(name, "replicate")
         and column != ids
     ]
     has_values = np.count_nonzero(~np.isnan(table.glance.values), axis=1)

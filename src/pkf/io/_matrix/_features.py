@@ -35,7 +35,7 @@ def read_features(table: Table, samples: list[int], obs: pd.DataFrame, request: 
         table = table.without_first_row()
     if id_column is None:
         warn(f"{table.name} has no column of feature names, so the features are numbered.")
-        ids = (table.cells.lines - 1).astype(str)
+        ids = (table.cells.lines - 1).astype(str).astype(object)
     else:
         table = table.pick(_feature_rows(table, id_column))
         ids = table.labels(id_column)

@@ -13,8 +13,9 @@ from pkf._messages import Message, Option, listing, warn
 from pkf.io._grid._table import Table
 from pkf.io._matrix._features import assemble
 from pkf.io._request import Request
-from pkf.io._roles import has_role, numbered_within
+from pkf.io._roles import as_labels, has_role, numbered_within
 from pkf.io._samples._obs import named
+from pkf.io._samples._slots import REPLICATE
 
 _MOST_CELLS = 500_000_000
 
@@ -43,16 +44,16 @@ def pivot(
     table: Table,
     samples: Samples,
     feature: int | None,
-    value: int,
+    measured: list[int],
     rest: list[int],
     request: Request,
 ) -> AnnData:
-    """The other columns go to var or obs if they are constant there."""
+    """Several measured columns are replicates. Others go to var or obs if constant there."""
     design = samples.design
     gene = np.zeros(len(table), int) if feature is None else table.codes(feature)
-    ids = [table.header[value]] if feature is None else table.labels(feature, firsts(gene))
-    extra = {column: table.codes(column) for column in rest if column not in (feature, value)}
-    per_gene = [c for c, codes in extra.items() if len(ids) > 1 and _is_constant(codes, gene)]
+    ids = [table.header[measured[0]]] if feature is None else table.labels(feature, firsts(gene))
+    extra = {column: table.codes(column) for column in rest if column not in (feature, *measured)}
+    per_gene = [c for c, codes in extra.items() if len(ids) > 1 and is_constant(codes, gene)]
     merged = (
         design.groupby(list(design), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     )
@@ -92,25 +93,42 @@ def pivot(
         number = np.ones_like(number)
     sample = combined(sample, number)
     first = firsts(sample)
-    if first.size * len(ids) > max(_MOST_CELLS, len(table)):
+    if first.size * len(ids) * len(measured) > max(_MOST_CELLS, len(table)):
         raise ValueError(
             f"{table.name} would become {first.size:,} samples by {len(ids):,} features, nearly "
             "all missing. Check that its features share their times and replicates."
         )
-    values = np.full((first.size, len(ids)), np.nan)
-    values[sample, gene] = table.numbers([value])[0]
+    values = np.full((len(measured), first.size, len(ids)), np.nan)
+    values[:, sample, gene] = table.numbers(measured)
     obs = design.iloc[samples.of_row[first]].reset_index(drop=True)
     if number.max() > 1:
         own = obs["replicate"].astype(str) + "_" if "replicate" in obs else ""
         obs["replicate"] = pd.Categorical(own + pd.Series(number[first]).astype(str))
-    kept = [c for c, codes in extra.items() if c not in per_gene and _is_constant(codes, sample)]
+    kept = [c for c, codes in extra.items() if c not in per_gene and is_constant(codes, sample)]
     others = table.annotations(kept, first)
     others.columns = distinct_strings([*obs, *others])[obs.shape[1] :]
     var = table.annotations(per_gene, firsts(gene))
+    obs = obs.join(others)
+    if len(measured) > 1:
+        obs = pd.concat([obs] * len(measured), ignore_index=True)
+        headings = pd.Series(
+            np.repeat([table.header[c] for c in measured], first.size), dtype=object
+        )
+        own = obs["replicate"].astype(str) + "_" if "replicate" in obs else ""
+        obs["replicate"] = as_labels(own + headings, "replicate")
+        groups = headings.str.replace(rf"(?i)[ _.]?{REPLICATE}[ _.]?\d+$", "", regex=True)
+        if "condition" not in obs and 1 < groups.nunique() < len(measured):
+            obs.insert(1, "condition", as_labels(groups, "condition"))
     return assemble(
-        values, named(obs.join(others)), ids, var, table.name, replace(request, repeats=None)
+        values.reshape(len(obs), -1),
+        named(obs),
+        ids,
+        var,
+        table.name,
+        replace(request, repeats=None),
     )
 
 
-def _is_constant(codes: Ints, group: Ints) -> bool:
+def is_constant(codes: Ints, group: Ints) -> bool:
+    """Whether each group has one code."""
     return bool((codes[firsts(group)][group] == codes).all())

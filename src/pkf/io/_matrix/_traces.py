@@ -7,40 +7,52 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Floats
-from pkf.io._roles import as_labels, numbered_within
+from pkf.io._roles import as_labels, find_column, has_role, numbered_within
 from pkf.io._samples._obs import named, with_conditions
 
 
 def as_replicates(
     values: Floats, obs: pd.DataFrame, ids: Sequence[str] | np.ndarray, var: pd.DataFrame
 ) -> AnnData:
-    """The second feature of a name becomes the second replicate of the first."""
+    """Features of one name become one. Their labels that differ become part of the design."""
     feature, names = pd.factorize(np.array(ids, object))
-    copy = numbered_within(pd.DataFrame({"feature": feature})) - 1
-    stacked = np.full((copy.max() + 1, len(obs), names.size), np.nan)
-    stacked[copy, :, feature] = values.T
-    number = np.repeat(np.arange(len(stacked)) + 1, len(obs)).astype(str)
-    obs = pd.concat([obs] * len(stacked), ignore_index=True)
-    own = obs["replicate"].astype(str) + "_" + number if "replicate" in obs else number
-    obs["replicate"] = as_labels(own, "replicate")
-    shared = (
-        var.loc[:, (var.groupby(feature).nunique(dropna=False) == 1).all()] if var.shape[1] else var
+    differs = [x for x in var if (var[x].groupby(feature).nunique(dropna=False) > 1).any()]
+    labels = var[
+        [x for x in differs if 2 * var[x].nunique() <= len(var) or has_role(x, "replicate")]
+    ]
+    labels = labels.assign(_copy=numbered_within(labels.assign(_feature=feature)))
+    trace = (
+        labels.groupby(list(labels), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     )
-    var = shared[copy == 0].set_axis(pd.Index(names, dtype=object))
-    return AnnData(stacked.reshape(len(obs), -1), obs=named(obs), var=var)
+    stacked = np.full((trace.max() + 1, len(obs), names.size), np.nan)
+    stacked[trace, :, feature] = values.T
+    obs = _for_each(obs, labels.drop_duplicates().drop(columns="_copy"))
+    var = var.drop(columns=differs).iloc[np.unique(feature, return_index=True)[1]]
+    return AnnData(
+        stacked.reshape(len(obs), -1), obs=obs, var=var.set_axis(pd.Index(names, dtype=object))
+    )
+
+
+def _for_each(obs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
+    """The samples once for each trace, with its labels as their condition and replicate."""
+    for role in ("condition", "replicate"):
+        if (column := find_column(list(traces), role)) is not None and role not in obs:
+            name = traces.columns[column]
+            text = traces[name].astype(object).where(traces[name].notna(), "").astype(str)
+            traces = traces.drop(columns=name).assign(**{role: as_labels(text, role)})
+    traces = traces.drop(columns=obs.columns, errors="ignore")
+    labels = traces.iloc[np.repeat(np.arange(len(traces)), len(obs))].reset_index(drop=True)
+    obs = with_conditions(
+        pd.concat([obs] * len(traces), ignore_index=True).join(labels), list(traces)
+    )
+    if "replicate" not in traces:
+        number = numbered_within(obs.filter(["time", "condition"]))
+        obs["replicate"] = as_labels(number.astype(str), "replicate")
+    return named(obs)
 
 
 def as_wells(adata: AnnData, wells: pd.DataFrame) -> AnnData:
     """Each feature, with its row of `wells`, becomes a replicate of one measured quantity."""
-    wells = wells.drop(columns=adata.obs.columns, errors="ignore")
-    each_well = wells.iloc[np.repeat(np.arange(adata.n_vars), adata.n_obs)]
-    obs = pd.concat([adata.obs] * adata.n_vars, ignore_index=True).join(
-        each_well.reset_index(drop=True)
-    )
-    obs["well"] = pd.Categorical(np.repeat(adata.var_names, adata.n_obs))
-    obs = with_conditions(obs, list(wells))
-    if "replicate" not in obs:
-        number = numbered_within(obs.filter(["time", "condition"]))
-        obs["replicate"] = as_labels(number.astype(str), "replicate")
+    obs = _for_each(adata.obs, wells.assign(well=pd.Categorical(adata.var_names)))
     var = pd.DataFrame(index=pd.Index(["value"], dtype=object))
-    return AnnData(np.array(adata.X).T.reshape(-1, 1), obs=named(obs), var=var)
+    return AnnData(np.array(adata.X).T.reshape(-1, 1), obs=obs, var=var)

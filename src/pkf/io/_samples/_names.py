@@ -44,6 +44,12 @@ def design_from_names(
     design = pd.DataFrame({"time": [stem[n.start : n.stop] for stem, n in timed]}, dtype=object)
     replicates = _take_replicates(words, [bool(rest) for rest in later])
     if not times_only and (conditions := _conditions(words)) is not None:
+        starts = {
+            time for time, x in zip(design["time"], conditions, strict=True) if x == "unnamed"
+        }
+        # Samples from before any treatment need no name.
+        if len(starts) == 1 and not re.search("[1-9]", starts.pop()) and len(set(conditions)) > 2:
+            conditions = ["baseline" if name == "unnamed" else name for name in conditions]
         design["condition"] = as_labels(conditions, "condition", may_be_missing=False)
         if problem := _problem(design, has_replicates=replicates is not None):
             cures = [by_pattern(names, numbers, choice) for choice in (True, False)]
@@ -65,7 +71,9 @@ def design_from_names(
 def _word_for_time(stem: str, conditions: pd.Series | None) -> str:
     """Such as the pre of WT_pre_1."""
     known = set() if conditions is None else set("_".join(conditions.cat.categories).split("_"))
-    return next((word for word in re.findall(r"[^\W\d_]{2,}", stem) if word not in known), "")
+    return next(
+        (word for word in re.findall(r"(?<![^\W_])[^\W\d_]{2,}", stem) if word not in known), ""
+    )
 
 
 def _take_replicates(words: list[list[str]], ends_after_time: list[bool]) -> list[str] | None:

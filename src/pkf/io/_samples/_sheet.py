@@ -269,6 +269,14 @@ def _match(names: Sequence[str], keys: tuple[list[str], ...], listed: Sequence[s
     for row, name in enumerate(listed):
         exact[name].append(row)
     exact.pop("", None)
+    # As `pkf inspect` writes repeated names.
+    if len(set(names)) < len(names) and all(
+        x in exact for x in distinct_strings(names) if x[-1:] == ")"
+    ):
+        names = [
+            x if x in exact else name
+            for x, name in zip(distinct_strings(names), names, strict=True)
+        ]
     present = set(names)
     free = [name for name in exact if name not in present]
     loose_keys = _loosely(free)

@@ -23,10 +23,10 @@ _CLEAR_PREFIX = re.compile(
 _LETTER_PREFIX = re.compile(
     r"(?<![a-z])[tdephw]$|(?<![^\W_])(?:[tdephw][ _.=]|[td]-)$", re.IGNORECASE
 )
-_GLUED = re.compile(r"([^\W\d_]+(?:\.(?!0))?\d+)(\.\d+)?(?=([^\W\d_]*))")
+_GLUED = re.compile(r"([^\W\d_]+(?:\.(?!0)|(?<=[Rr]ep)[_ -])?\d+)(\.\d+)?(?=([^\W\d_]*))")
 _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
 _NOT_TIME = re.compile(
-    rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slmv]$", re.I
+    rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slm]$", re.I
 )
 
 # How surely the text around a number makes it a time. Its values add about as much again.
@@ -224,7 +224,9 @@ def _weighed(
     )
     # Two of H1 and H9, or of 16S and 18S, make no course if there are other numbers.
     is_alone = all(len(_numbers(name)) == 1 for name, _ in own) and not labels[0].endswith("s")
-    is_sure = mark >= LETTER_T or (mark and (from_zero or len(values) >= MIN_POINTS or is_alone))
+    is_sure = mark >= LETTER_T or (
+        mark and (from_zero or len(values) >= MIN_POINTS or is_alone or values[0] % 1)
+    )
     could_be = fit >= _GOOD_FIT and could_be_times(digits, values)
     is_plausible = cover >= 0.5 and bool(is_sure and not are_ids if mark else could_be)
     return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible, fit)

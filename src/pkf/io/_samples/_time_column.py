@@ -15,7 +15,7 @@ from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._file_names import base_names
 from pkf.io._samples._name_times import SETTLED, evidence_of_times
-from pkf.io._samples._slots import LETTER_T, could_be_times
+from pkf.io._samples._slots import LETTER_T
 from pkf.io._samples._times import is_date
 
 # These often mean something else: a qPCR threshold, a t statistic, the day of sequencing.
@@ -73,7 +73,10 @@ def named_time_column(table: Table, request: Request) -> TimeColumn | None:
     rivals = [c for c in likely if c != best and header[best].casefold() != "time"]
     values = _values(table, best, request)
     # "Time" can be a corner cell over the names of genes, or a time of retention.
-    strength = 10 if _are_times(values, 2) else 6 if np.isfinite(values).mean() >= 0.5 else 0.25
+    known = values[np.isfinite(values)]
+    is_orderly = (np.diff(known) > 0).all() and likely
+    strength = 10 if _are_times(values, 2) else 6 if is_orderly else 2.0
+    strength = strength if 2 * known.size >= values.size else 0.25
     in_names = (
         strength < 1
         and _holds_names(table, best, request)
@@ -94,7 +97,12 @@ def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
 def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
     heading = table.header[column]
     names_features = has_role(heading, "feature") and heading.casefold() not in ("id", "name")
-    if names_features or has_role(heading, "replicate") or re.search("(?i)retention|half", heading):
+    if (
+        names_features
+        or has_role(heading, "time")
+        or has_role(heading, "replicate")
+        or re.search("(?i)retention|half", heading)
+    ):
         return None
     says_time = _TIME_WORD.search(heading) is not None and not re.search(r"\d", heading)
     is_mapped = bool(request.time_map) and any(x in request.time_map for x in table.some(column))
@@ -136,6 +144,8 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
     names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
     is_long = len(table) > _MOST_NAMES or table.is_numeric.sum() < MIN_POINTS
     strength, count, is_even = evidence_of_times(base_names(names if is_long else cells), request)
+    if not strength and has_role(heading, "sample") and 2 * len(names) <= len(table):
+        return TimeColumn(column, 0.3, True, True)
     if not strength or count < 0.7 * len(names) or len(names) == _MOST_NAMES:
         return None
     if request.pattern is not None:
@@ -178,6 +188,7 @@ def _are_times(values: np.ndarray, fewest: int = MIN_POINTS) -> bool:
     distinct = np.unique(known).tolist()
     if 2 * known.size < values.size or len(distinct) < fewest:
         return False
-    return np.ptp(np.diff(distinct)) < 0.2 * np.diff(distinct).min() or could_be_times(
-        ["x"] * known.size, distinct
+    gaps = np.diff(distinct)
+    return bool(
+        distinct[0] == 0 or len(distinct) <= 0.7 * known.size or np.ptp(gaps) < 0.2 * gaps.min()
     )

@@ -1,0 +1,89 @@
+"""Rows under the header that describe the samples, such as "Time,0,0,4"."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pkf._core.kinetics import MIN_POINTS
+from pkf._design import distinct_strings
+from pkf._messages import Message, Option
+from pkf.io._grid._cells import Cells
+from pkf.io._grid._numbers import MISSING, is_number
+from pkf.io._grid._table import Table
+from pkf.io._request import Request
+from pkf.io._roles import find_column, has_role
+from pkf.io._samples._name_times import SETTLED, evidence_of_times
+from pkf.io._samples._obs import describe_rows, with_conditions
+from pkf.io._samples._slots import CLEAR, is_counter
+from pkf.io._samples._time_column import TimeColumn
+
+_MOST_ROWS = 8
+
+
+class DesignRows(NamedTuple):
+    """The rows as a sheet, with a row for each column of the table."""
+
+    sheet: Table
+    time: int | None
+    rest: Table
+    """The table without them."""
+
+    def describe(self, columns: list[int], request: Request) -> pd.DataFrame:
+        """Of these columns of the table."""
+        names, time = self.sheet.cells[columns, 0].tolist(), None
+        if self.time is not None:
+            time = TimeColumn(self.time, SETTLED, True)
+            self._refuse_second_header(columns, request)
+        own = range(1, len(self.sheet.header))
+        obs = describe_rows(self.sheet, time, own, np.array(columns), request, names)
+        if time is not None and not has_role(self.sheet.header[time.column], "time"):
+            obs = with_conditions(obs.assign(heading=names), [*obs.columns[1:], "heading"])
+            obs = obs.drop(columns="heading")
+        return obs.set_axis(distinct_strings(names))
+
+    def _refuse_second_header(self, columns: list[int], request: Request) -> None:
+        """As in "Time,1,2,3" over a column of times."""
+        first = self.rest.glance.values[0]
+        is_open = request.orientation is None and (np.diff(first) > 0).all() and first.size > 2
+        if is_open and is_counter(self.sheet.cells[columns, self.time]):
+            raise ValueError(
+                Message(
+                    f"The times of {self.rest.name} can run down its first column, or across. Pass "
+                    "",
+                    Option("header_row", int(self.rest.cells.lines[0]) - 1),
+                    " or ",
+                    Option("orientation", "columns"),
+                    ".",
+                )
+            )
+
+
+def design_rows(table: Table, request: Request) -> DesignRows:
+    """Those that are named for a part of the design; and rows of words down to one of times."""
+    rows, count, time = [table.header], 0, None
+    for name, *cells in table.cells[: min(len(table) - 1, _MOST_ROWS)].tolist():
+        # Genes can be called T or Ct.
+        is_named = len(name) > 2 and any(
+            has_role(name, x) for x in ("time", "condition", "replicate")
+        )
+        given = [cell for cell in cells[:200] if cell.casefold() not in MISSING]
+        if not is_named and (not given or any(map(is_number, given))):
+            break
+        rows.append([name, *cells])
+        strength, n_timed, _ = evidence_of_times(given, replace(request, pattern=None))
+        if (
+            time is None
+            and strength > CLEAR
+            and n_timed >= max(0.7 * len(given), MIN_POINTS)
+            and not is_named
+        ):
+            time = len(rows) - 1
+        count = len(rows) - 1 if is_named or time is not None else count
+    header = [row[0] for row in rows[: count + 1]]
+    if (named := find_column(header[1:], "time")) is not None:
+        time = named + 1
+    cells = Cells.of(zip(*rows[: count + 1], strict=True) if count else [header])
+    rest = table.pick(slice(count, None)) if count else table
+    return DesignRows(replace(table, header=header, cells=cells), time, rest)
