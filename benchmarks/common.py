@@ -76,15 +76,32 @@ def first_replicates(adata, count):
     return adata[adata.obs["replicate"].cat.codes < count].copy()
 
 
-def side_by_side(*calls, rounds=15):
-    """Median seconds of each call. They take turns, so that a slow spell hits all alike."""
+def timings(*calls, rounds):
+    """(calls, rounds) seconds, after a first round to warm up.
+
+    The calls take turns, so that a slow spell hits all alike.
+    """
     seconds = np.empty((rounds + 1, len(calls)))
     for row in seconds:
         for i, call in enumerate(calls):
             start = time.perf_counter()
             call()
             row[i] = time.perf_counter() - start
-    return np.median(seconds[1:], axis=0)
+    return seconds[1:].T
+
+
+def side_by_side(*calls, rounds=15):
+    """Median seconds of each call."""
+    return np.median(timings(*calls, rounds=rounds), axis=1)
+
+
+def spread(values):
+    """The median, and the range."""
+    middle, low, high = (
+        np.format_float_positional(x, 3, fractional=False, trim="-")
+        for x in np.percentile(values, [50, 0, 100])
+    )
+    return f"{middle} ({low} to {high})"
 
 
 def rivals_in_r(counts, *methods):

@@ -8,24 +8,39 @@ import runpy
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
 import simdkalman
+from anndata import AnnData, concat
 from scipy import special
 
 import pkf
-from common import PAPER_GENES, main, show, side_by_side
+from common import PAPER_GENES, main, rivals_in_r, show, spread, timings
 from pkf._core.compiled import _jit
 from pkf._core.compiled._threads import run_blocks
 from pkf._core.filter import _update
 from pkf._core.filter._iteration import run_filter
 from pkf._core.kinetics import _curves
 from pkf._filtering._options import Options
-from pkf._store._result import Result
+from pkf._store._result import _REMEMBERED, Result
+
+SCALED_GENES = 10_000
+
+
+def show_ratios(*rows):
+    show(
+        ["what", "first (s)", "second (s)", "ratio"],
+        [
+            (what, spread(first), spread(second), spread(first / second))
+            for what, first, second in rows
+        ],
+    )
 
 
 def paper_sized(n_genes=PAPER_GENES, n_times=14):
@@ -95,28 +110,86 @@ def rivals():
     gaps = adata.copy()
     gaps.X[np.random.default_rng(0).random(gaps.shape) < 0.25] = np.nan
 
-    def row(what, slow, fast, target, rounds=15, scale=1):
-        first, second = side_by_side(slow, fast, rounds=rounds) * [scale, 1]
-        return what, first, second, first / second, target
+    def row(what, slow, fast, rounds=5, scale=1):
+        first, second = timings(slow, fast, rounds=rounds)
+        return what, scale * first, second
 
     unscented = partial(pkf.baselines.unscented_rts, sample, times)
-    rows = [
-        row("simdkalman over tl.filter", partial(walk.smooth, series), whole_call(adata), "≥ 3"),
-        row("NumPy, as accurate, over the kernel", accurate, kernel, "≥ 35", rounds=5),
-        row("NumPy, leanest, over the kernel", in_numpy, kernel, "≥ 35", rounds=7),
-        row(
-            "filterpy (scaled) over tl.filter",
-            unscented,
-            whole_call(adata),
-            "",
-            3,
-            len(series) / 200,
-        ),
-        row("1 thread over 2, the kernel", partial(kernel, 1), partial(kernel, 2), "≥ 1.7", 41),
-        row("1 thread over 2, bare arithmetic", partial(bare, 1), partial(bare, 2), "", 41),
-        row("25% missing over none", whole_call(gaps), whole_call(adata), "≤ 3"),
-    ]
-    show(["ratio", "first (s)", "second (s)", "measured", "target"], rows)
+    show_ratios(
+        row("simdkalman over tl.filter", partial(walk.smooth, series), whole_call(adata)),
+        row("NumPy, as accurate, over the kernel", accurate, kernel),
+        row("NumPy, leanest, over the kernel", in_numpy, kernel),
+        row("filterpy (scaled) over tl.filter", unscented, whole_call(adata), 3, len(series) / 200),
+        row("1 thread over 2, the kernel", partial(kernel, 1), partial(kernel, 2), 21),
+        row("1 thread over 2, bare arithmetic", partial(bare, 1), partial(bare, 2), 21),
+        row("25% missing over none", whole_call(gaps), whole_call(adata)),
+    )
+
+
+def answers():
+    """From raw counts to both answers, against what limma-voom takes for its one."""
+
+    def analyse(counts):
+        adata = pkf.pp.normalize(counts, copy=True)
+        pkf.tl.filter(adata, "time", "condition")
+        pkf.tl.responses(adata)
+        pkf.tl.switches(adata)
+
+    counts = pkf.datasets.circadian(PAPER_GENES)
+    analyse(counts)
+    seconds = []
+    for _ in range(5):
+        voom, start = rivals_in_r(counts, "voom")[1], time.perf_counter()
+        analyse(counts)
+        seconds.append((voom, time.perf_counter() - start))
+    show_ratios(("limma-voom over normalize, filter, responses, switches", *np.transpose(seconds)))
+
+
+def afresh(adata, tool, **options):
+    """Tools share their estimate of the noise, and here each has to make its own."""
+
+    def call():
+        _REMEMBERED.clear()
+        tool(adata, **options)
+
+    return call
+
+
+def tool_calls(adata, compared):
+    """`compared` is for the tools that take a reference."""
+    whole_call(adata)()
+    whole_call(compared)()
+    calls = {"filter": whole_call(adata)}
+    for name in (
+        "responses",
+        "switches",
+        "smooth",
+        "rank_genes",
+        "change_points",
+        "rates",
+        "regimes",
+        "cluster",
+    ):
+        calls[name] = afresh(adata, getattr(pkf.tl, name))
+    for name in ("responses", "switches", "compare"):
+        reference = compared.obs["condition"].iloc[0]
+        calls[f"{name}, with a reference"] = afresh(
+            compared, getattr(pkf.tl, name), reference=reference
+        )
+    return calls
+
+
+def tools():
+    adata = paper_sized()
+    calls = tool_calls(adata, adata)
+    seconds = timings(*calls.values(), rounds=5)
+    show(
+        ["tool", "seconds", "over tl.filter"],
+        [
+            (name, spread(own), spread(own / seconds[0]))
+            for name, own in zip(calls, seconds, strict=True)
+        ],
+    )
 
 
 def peak_bytes(call):
@@ -128,7 +201,32 @@ def peak_bytes(call):
     return peak
 
 
+def with_conditions(n_genes, count):
+    """The clock off and on by turns, each with its own noise."""
+    parts = []
+    for seed in range(count):
+        part = pkf.datasets.circadian(n_genes, seed=seed)
+        part = part[part.obs["condition"] == ("clock_on" if seed % 2 else "clock_off")]
+        parts.append(AnnData(part.X, part.obs[["time"]].assign(condition=f"c{seed}")))
+    return pkf.pp.normalize(concat(parts, index_unique="-"), copy=True)
+
+
 def scaling():
+    base = tool_calls(*[with_conditions(SCALED_GENES, 2)] * 2)
+    sizes = {
+        "genes": lambda: [with_conditions(10 * SCALED_GENES, 2)] * 2,
+        # Eleven conditions make ten comparisons.
+        "conditions": lambda: [with_conditions(SCALED_GENES, count) for count in (20, 11)],
+    }
+    rows = {name: [name] for name in base}
+    for make in sizes.values():
+        for name, call in tool_calls(*make()).items():
+            big, small = timings(call, base[name], rounds=3)
+            rows[name] += [spread(big / small), peak_bytes(call) / peak_bytes(base[name])]
+    show(["tool", *(f"{x}: {y}" for x in sizes for y in ("time", "memory"))], rows.values())
+
+
+def filter_scaling():
     adata = paper_sized()
     base = whole_call(adata)
     larger = {
@@ -139,58 +237,54 @@ def scaling():
     rows = []
     for name, make in larger.items():
         call = make()
-        big, small = side_by_side(call, base, rounds=7)
-        rows.append((name, big / small, peak_bytes(call) / peak_bytes(base), "≤ 12"))
-    show(["ten times the", "time", "peak memory", "target"], rows)
+        big, small = timings(call, base, rounds=5)
+        rows.append((name, spread(big / small), peak_bytes(call) / peak_bytes(base)))
+    show(["ten times the", "time", "peak memory"], rows)
     arrays = [*adata.varm.values(), *(adata.layers[f"pkf_{name}"] for name in ("mean", "var", "Q"))]
     stored, peak = sum(array.nbytes for array in arrays), peak_bytes(base)
-    show(
-        ["stored (MB)", "peak extra (MB)", "ratio", "target"],
-        [(stored / 1e6, peak / 1e6, peak / stored, "≤ 2")],
+    show(["stored (MB)", "peak extra (MB)", "ratio"], [(stored / 1e6, peak / 1e6, peak / stored)])
+
+
+def python(*arguments, **environment):
+    """A call that runs a new process, with bytecode cached as in an installed package."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    return partial(
+        subprocess.run,
+        [sys.executable, *arguments],
+        env=environment,
+        capture_output=True,
+        check=True,
     )
 
 
-def other_tools():
-    adata = paper_sized()
-    whole_call(adata)()
-    tools = [pkf.tl.rank_genes, pkf.tl.change_points, pkf.tl.compare, pkf.tl.smooth, pkf.tl.rates]
-    seconds = side_by_side(*(partial(tool, adata) for tool in tools), rounds=3)
-    show(
-        ["tool", "seconds"], [(f"tl.{t.__name__}", s) for t, s in zip(tools, seconds, strict=True)]
+def command():
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        pkf.datasets.circadian(PAPER_GENES).write_h5ad("counts.h5ad")
+        run = "-m pkf run counts.h5ad --normalize --smooth -o result.h5ad --force"
+        extras = ("", "--tables t --plots p", "--tables t --plots p --table-format parquet")
+        alone, tsv, parquet = timings(*(python(*f"{run} {x}".split()) for x in extras), rounds=5)
+    show_ratios(
+        ("with every table and figure, over -o alone", tsv, alone),
+        ("the same with Parquet", parquet, alone),
     )
 
 
 def waiting():
-    def seconds(setup, timed, **environment):
-        code = (
-            f"from time import perf_counter as now\n{setup}\nt = now()\n{timed}\nprint(now() - t)"
-        )
-        command = [sys.executable, "-c", code]
-        done = subprocess.run(
-            command, env=os.environ | environment, capture_output=True, check=True
-        )
-        return float(done.stdout)
+    demo = ["-m", "pkf", "demo", "--force"]
 
-    imports = ["import anndata, numba", "import pkf", "import pkf; pkf.tl.filter"]
-    floor, *ours = np.median([[seconds("", line) for line in imports] for _ in range(7)], axis=0)
-    rows = [
-        (f"`{line}`", s, f"{s / floor:.2f} × `{imports[0]}`")
-        for line, s in zip(imports[1:], ours, strict=True)
-    ]
-    setup = f"import pkf; adata = pkf.datasets.circadian({PAPER_GENES})"
-    with tempfile.TemporaryDirectory() as cache:
-        first = partial(
-            seconds, setup, "pkf.tl.filter(adata, 'time', 'condition')", NUMBA_CACHE_DIR=cache
-        )
-        rows.append(("the first call ever, compiling", first(), "target < 10"))
-        rows.append(
-            (
-                "the first call in a later process",
-                np.median([first() for _ in range(5)]),
-                "target < 1",
-            )
-        )
-    show(["what", "seconds", ""], rows)
+    def first_demo():
+        with tempfile.TemporaryDirectory() as cache:
+            python(*demo, NUMBA_CACHE_DIR=cache)()
+
+    lines = ("anndata, numba, matplotlib.pyplot", "anndata, numba", "pkf", "pkf; pkf.tl.filter")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        imports = [python("-c", f"import {line}") for line in lines]
+        *imported, warm, cold = timings(*imports, python(*demo), first_demo, rounds=5)
+    show_ratios(
+        (f"pkf demo over import {lines[0]}", warm, imported[0]),
+        *((f"import {lines[i]} over import {lines[1]}", imported[i], imported[1]) for i in (2, 3)),
+    )
+    show(["what", "seconds"], [("compiling: the first demo less a later one", spread(cold - warm))])
 
 
 def profile():
@@ -236,4 +330,6 @@ def vectorisation():
 
 
 if __name__ == "__main__":
-    main([rivals, scaling, other_tools, waiting, profile, vectorisation])
+    main(
+        [answers, command, waiting, tools, rivals, scaling, filter_scaling, profile, vectorisation]
+    )

@@ -1,8 +1,10 @@
 """Small experiments, real data and comparisons for the tests."""
 
+import functools
 import os
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,3 +144,9 @@ def write(content, name="table.csv"):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return name
+
+
+@functools.cache
+def compiled(helper):
+    """A helper of kernels, as a kernel would call it."""
+    return numba.njit(lambda *arguments: helper(*arguments))

@@ -4,15 +4,19 @@ import difflib
 import logging
 import numbers
 import sys
+import threading
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
+_Item = TypeVar("_Item")
 _PACKAGE = Path(__file__).parent
+_RUNNING_BARS: set[Any] = set()
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class _FallbackHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if not logging.getLogger().handlers and len(logger.handlers) == 1 and sys.stderr:
+            clear_bars()
             sys.stderr.write(f"pkf: {record.getMessage()}\n")
 
 
@@ -75,13 +80,56 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def progress_bar(total: int, description: str, unit: str = "it") -> Any:
-    """A tqdm bar that appears after a second, and only on a terminal or in a notebook."""
+@contextmanager
+def progress_bar(total: int | None, description: str, unit: str = "it") -> Iterator[Any]:
+    """A tqdm bar that appears after a second, and only on a terminal or in a notebook.
+
+    Its clock runs during long steps too. Without a total, that is all it shows.
+    """
     from tqdm import tqdm
 
-    in_notebook = "ipykernel" in sys.modules
-    disable = False if in_notebook else None
-    return tqdm(total=total, desc=description, unit=unit, delay=1, leave=False, disable=disable)
+    done = threading.Event()
+
+    def keep_time() -> None:
+        while not done.wait(0.5):
+            bar.update(0)
+
+    with tqdm(
+        total=total,
+        desc=description,
+        unit=unit,
+        bar_format=None if total else "{desc}: {elapsed}",
+        delay=1,
+        miniters=0,
+        leave=False,
+        disable=False if "ipykernel" in sys.modules else None,
+    ) as bar:
+        clock = threading.Thread(target=keep_time, name="pkf-progress", daemon=True)
+        if not bar.disable:
+            _RUNNING_BARS.add(bar)
+            clock.start()
+        try:
+            yield bar
+        finally:
+            _RUNNING_BARS.discard(bar)
+            done.set()
+            if clock.is_alive():
+                clock.join()
+
+
+def clear_bars() -> None:
+    """Make room for a line of text. A bar comes back at its next tick."""
+    for bar in list(_RUNNING_BARS):
+        if bar.format_dict["elapsed"] > bar.delay:
+            bar.clear()
+
+
+def in_turn(items: Collection[_Item], description: str, unit: str) -> Iterator[_Item]:
+    """Go through the items, with a progress bar."""
+    with progress_bar(len(items), description, unit) as bar:
+        for item in items:
+            yield item
+            bar.update()
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

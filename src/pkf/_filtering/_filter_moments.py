@@ -30,16 +30,12 @@ def run(
     n_jobs: int | None,
 ) -> Run:
     """Estimate the noise, and filter."""
-    data_var, warnings = noise_variance(fit, courses, conditions, variance, n_jobs)
-    if not isinstance(settings.model, GuardedModel):
-        return Run(
-            run_filter(fit.moments.mean, data_var, courses, settings, n_jobs), data_var, warnings
-        )
-    with progress_bar(
-        int(np.count_nonzero(data_var > 0)) * settings.n_iter, "Filtering", "window"
-    ) as bar:
+    with progress_bar(fit.moments.mean.size * settings.n_iter, "Filtering", "step") as bar:
+        data_var, warnings = noise_variance(fit, courses, conditions, variance, n_jobs)
         path = run_filter(fit.moments.mean, data_var, courses, settings, n_jobs, bar.update)
-    return Run(path, data_var, warnings + settings.model.warnings())
+    if isinstance(settings.model, GuardedModel):
+        warnings += settings.model.warnings()
+    return Run(path, data_var, warnings)
 
 
 def noise_variance(

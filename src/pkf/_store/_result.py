@@ -36,6 +36,8 @@ class Result:
             )
             raise KeyError(Message(f"adata.uns has no pkf result called {key!r}. ", cure, "."))
         self.adata, self.key, self._entry = adata, key, adata.uns[key]
+        # anndata checks every array in varm each time that it is asked for.
+        self._varm = adata.varm
         if (stored := int(np.asarray(self._entry["format"]))) > FORMAT:
             raise ValueError(
                 f"This result has format {stored}, and this pkf reads up to {FORMAT}. Upgrade pkf."
@@ -106,7 +108,7 @@ class Result:
 
     def optional(self, field: str) -> np.ndarray | None:
         """An array that is stored only where it applies."""
-        return self.array(field) if f"{self.key}_{field}" in self.adata.varm else None
+        return self.array(field) if f"{self.key}_{field}" in self._varm else None
 
     def remembered(self, name: str, compute: Callable[[], _Value]) -> _Value:
         """Work something out from the filter's measurements, once for as long as they stand."""
@@ -119,8 +121,8 @@ class Result:
 
     @cached_property
     def _checksum(self) -> tuple[int, ...]:
-        stored = (field for field in MEASURED if f"{self.key}_{field}" in self.adata.varm)
-        arrays = [np.asarray(self.adata.varm[f"{self.key}_{field}"]) for field in stored]
+        stored = (field for field in MEASURED if f"{self.key}_{field}" in self._varm)
+        arrays = [np.asarray(self._varm[f"{self.key}_{field}"]) for field in stored]
         return design_stamp(self._entry), *(zlib.crc32(array.ravel("K").data) for array in arrays)
 
     def reference(self, label: Any) -> int | None:
@@ -175,10 +177,10 @@ class Result:
     def array(self, field: str) -> np.ndarray:
         """A (genes, ...) array of any tool."""
         name = f"{self.key}_{field}"
-        if name not in self.adata.varm:
+        if name not in self._varm:
             tool = next(tool for tool, fields in ARRAYS.items() if plain(field) in fields)
             raise KeyError(f"adata.varm has no {name!r}. Run pkf.tl.{tool} first.")
-        return np.ascontiguousarray(self.adata.varm[name])
+        return np.ascontiguousarray(self._varm[name])
 
     def column(self, field: str) -> pd.Series:
         """A column of var that a tool wrote."""

@@ -7,7 +7,7 @@ import click
 
 from pkf import __version__
 from pkf.cli._console import reporting
-from pkf.cli._names import PLOT_FORMATS, PLOTS
+from pkf.cli._names import PLOT_FORMATS, PLOTS, TABLE_FORMATS
 
 __all__ = ["main"]
 
@@ -112,7 +112,8 @@ def main() -> None:
 @main.command()
 @_inputs
 @click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
-@click.option("--tables", type=_FOLDER, help="Also write tidy TSVs into this folder.")
+@click.option("--tables", type=_FOLDER, help="Also write tidy tables into this folder.")
+@_choice("--table-format", list(TABLE_FORMATS), "The tables' format.")
 @click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
 @_choice("--plot-format", list(PLOT_FORMATS), "The figures' format.")
 @_force

@@ -1,5 +1,7 @@
 """Turn the library's log lines, warnings and errors into a command's messages."""
 
+import atexit
+import gc
 import logging
 import os
 import re
@@ -11,8 +13,10 @@ from typing import Any
 
 import click
 
-from pkf._messages import Option, Step, logger
+from pkf._messages import Option, Step, clear_bars, logger
 from pkf.cli._signals import exiting_on_signals
+
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
 
 def say(text: str, *, err: bool = False) -> None:
@@ -21,6 +25,7 @@ def say(text: str, *, err: bool = False) -> None:
     stream = sys.stderr if err else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
     try:
+        clear_bars()
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
     except BrokenPipeError:
         # Nobody is reading any more, which is no reason to lose the results.
@@ -71,6 +76,10 @@ def reporting() -> Iterator[None]:
         logger.addHandler(printer := _Printer())
         stack.callback(logger.removeHandler, printer)
         stack.enter_context(exiting_on_signals())
+        # Imports and figures make many objects that live on, and little garbage worth looking for.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
         try:
             yield
         except (ValueError, KeyError, TypeError, OSError, ImportError, MemoryError) as error:

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pkf._core.compiled import thread_count
+from pkf.cli._ahead import working_ahead
 from pkf.cli._console import say
 from pkf.cli._containers import write_h5ad
-from pkf.cli._names import PLOT_FORMATS, PLOTS, TABLES
-from pkf.cli._outputs import Writer, check_targets, write_all, write_tsv
+from pkf.cli._names import PLOT_FORMATS, PLOTS, TABLE_FORMATS, TABLES
+from pkf.cli._outputs import Writer, check_targets, write_all
 from pkf.cli._results import Report
+from pkf.cli._tables import TABLE_WRITERS
+
+_NEED_THE_INPUT = ("trajectory", "samples")
 
 
 class Destination(NamedTuple):
@@ -18,11 +24,14 @@ class Destination(NamedTuple):
     output: Path
     tables: Path | None
     plots: Path | None
-    plot_format: str
     force: bool
+    table_format: str = "tsv"
+    plot_format: str = "png"
+    n_jobs: int | None = None
 
-    def _table_paths(self) -> dict[str, Path]:
-        return {name: self.tables / f"{name}.tsv" for name in TABLES} if self.tables else {}
+    def _table_paths(self, suffix: str = "") -> dict[str, Path]:
+        suffix = suffix or self.table_format
+        return {name: self.tables / f"{name}.{suffix}" for name in TABLES} if self.tables else {}
 
     def _plot_paths(self, suffix: str = "") -> dict[str, Path]:
         suffix = suffix or self.plot_format
@@ -46,21 +55,33 @@ class Destination(NamedTuple):
 
     def write(self, report: Report, root: Any, close_input: Callable[[], object]) -> None:
         """Write everything, and remove an earlier run's tables and figures that this one lacks."""
-        writers: dict[Path, Writer] = {}
-        tables, plots = self._table_paths(), self._plot_paths()
-        for name in filter(report.has, tables):
-            writers[tables[name]] = partial(_write_table, report, name)
-        for name in filter(report.has, plots):
-            writers[plots[name]] = report.plotter(name, self.plot_format)
-        # Last, so that a workflow manager that waits for the h5ad finds the rest in place.
-        writers[self.output] = partial(write_h5ad, report.adata, root)
-        write_all(writers, close_input)
-        figures = (path for suffix in PLOT_FORMATS for path in self._plot_paths(suffix).values())
-        for stale in {*tables.values(), *figures} - set(writers):
+        tables, plots = (
+            {name: path for name, path in paths.items() if report.has(name)}
+            for paths in (self._table_paths(), self._plot_paths())
+        )
+        ahead = [
+            name for name in plots if name not in _NEED_THE_INPUT and thread_count(self.n_jobs) > 1
+        ]
+        if plots:
+            import_module("pkf.pl")
+        with working_ahead(partial(report.picture, suffix=self.plot_format), ahead) as picture:
+            writers: dict[Path, Writer] = {
+                path: partial(self._write_table, report, name) for name, path in tables.items()
+            }
+            for name in sorted(plots, key=ahead.__contains__):
+                writers[plots[name]] = partial(_write_picture, picture, name)
+            # Last, so that a workflow manager that waits for the h5ad finds the rest in place.
+            writers[self.output] = partial(write_h5ad, report.adata, root)
+            write_all(writers, close_input)
+        possible = [*map(self._table_paths, TABLE_FORMATS), *map(self._plot_paths, PLOT_FORMATS)]
+        for stale in {path for paths in possible for path in paths.values()} - set(writers):
             if self.force and stale.is_file():
                 stale.unlink()
         say("Wrote:\n" + "\n".join(f"  {path}" for path in writers))
 
+    def _write_table(self, report: Report, name: str, path: Path) -> None:
+        TABLE_WRITERS[self.table_format](report.table(name), path, self.n_jobs)
 
-def _write_table(report: Report, name: str, path: Path) -> None:
-    write_tsv(report.table(name), path)
+
+def _write_picture(picture: Callable[[str], bytes], name: str, path: Path) -> None:
+    path.write_bytes(picture(name))

@@ -9,8 +9,9 @@ import pandas as pd
 from pkf._messages import listing
 from pkf.cli._console import say
 from pkf.cli._containers import is_container
-from pkf.cli._outputs import check_targets, write_all, write_tsv
+from pkf.cli._outputs import check_targets, write_all
 from pkf.cli._reading import read_table, take_table_options
+from pkf.cli._tables import write_tsv
 from pkf.io import UnclearNamesError
 
 _MOST_TIMES, _MOST_CONDITIONS = 14, 30

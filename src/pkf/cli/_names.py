@@ -29,4 +29,5 @@ PLOTS = (
     "samples",
 )
 
+TABLE_FORMATS = ("tsv", "parquet")
 PLOT_FORMATS = ("png", "pdf", "svg")

@@ -7,14 +7,10 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-import pandas as pd
-
+from pkf._messages import in_turn
 from pkf.cli._signals import UNFINISHED, uninterrupted
 
 Writer = Callable[[Path], object]
-
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
-_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def check_targets(targets: Iterable[Path], force: bool) -> None:
@@ -38,7 +34,7 @@ def write_all(writers: Mapping[Path, Writer], before_renaming: Callable[[], obje
     """Write every file under a temporary name, and rename them only once all are whole."""
     staged: dict[Path, Path] = {}
     try:
-        for target, write in writers.items():
+        for target, write in in_turn(writers.items(), "Writing", "file"):
             final = target.resolve()
             final.parent.mkdir(parents=True, exist_ok=True)
             staged[final] = final.with_name(f".pkf-{uuid.uuid4().hex[:12]}.part")
@@ -70,18 +66,3 @@ def _first_cause(error: BaseException) -> str:
         error = earlier
     inner = re.search(r"error message = '(.*?)'", str(error))
     return inner[1] if inner else str(error).partition("\n")[0]
-
-
-def write_tsv(table: pd.DataFrame, path: Path, delimiter: str = "\t") -> None:
-    """Write a table whose text a spreadsheet will show as text."""
-    safe = {
-        name: table[name].map({value: _inert(value) for value in table[name].unique()})
-        for name in table
-        if table[name].dtype.kind not in "iufb"
-    }
-    table.assign(**safe).to_csv(path, sep=delimiter, index=False, na_rep="NA")
-
-
-def _inert(value: object) -> str:
-    text = re.sub(r"[\t\r\n]", " ", str(value))
-    return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text

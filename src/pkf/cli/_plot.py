@@ -38,8 +38,8 @@ def plot_command(
         # A comma parts names, unless it belongs to one.
         names = [name for text in genes for name in ([text] if text in known else text.split(","))]
         names = [name.strip() for name in names if name.strip()]
-        draw = Report(adata, key, gene_symbols).plotter(
+        picture = Report(adata, key, gene_symbols).picture(
             kind, suffix, names, list(conditions) or None
         )
-        write_all({output: draw}, stack.close)
+        write_all({output: lambda path: path.write_bytes(picture)}, stack.close)
     say(f"Wrote {output}")

@@ -1,9 +1,8 @@
 """What a command shows of a result: a summary, tables and figures."""
 
 import inspect
-from collections.abc import Callable
+import io
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,25 +74,26 @@ class Report:
         rows = get.top_genes(Result(self.adata, self.key), count)
         return list(select_genes(self.adata, None, self.gene_symbols).names[rows])
 
-    def plotter(
+    def picture(
         self, name: str, suffix: str, genes: list[str] | None = None, conditions: Any = None
-    ) -> Callable[[Path], None]:
-        """A function that draws one of `PLOTS` into a file."""
+    ) -> bytes:
+        """One of `PLOTS`, as a file's content."""
+        import matplotlib as mpl
 
-        def write(path: Path) -> None:
-            import matplotlib as mpl
+        mpl.use("agg")
+        from matplotlib import pyplot as plt
 
-            mpl.use("agg")
-            from matplotlib import pyplot as plt
+        from pkf import pl
 
-            from pkf import pl
-
-            shown = genes or (self.top_genes(4) if name == "trajectory" else None)
-            figure = self._call(pl, name, genes=shown, conditions=conditions).figure
-            figure.savefig(path, format=suffix, dpi=200)
-            plt.close(figure)
-
-        return write
+        shown = genes or (self.top_genes(4) if name == "trajectory" else None)
+        figure = self._call(pl, name, genes=shown, conditions=conditions).figure
+        plt.close(figure)
+        # Left with an engine, savefig would draw everything twice.
+        figure.set_dpi(200)
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(content := io.BytesIO(), format=suffix, dpi=200)
+        return content.getvalue()
 
     def say_design(self) -> None:
         """Print the conditions, with their times and replicates."""

@@ -27,7 +27,6 @@ _MOST_VALUES_TO_NORMALIZE = 250_000_000
 def run_command(
     *,
     source: tuple[Path, ...],
-    force: bool,
     normalize: bool,
     smooth: bool,
     reference: str | None,
@@ -39,8 +38,8 @@ def run_command(
     **options: Any,
 ) -> None:
     """Read, analyse and write. `options` are those of the outputs, the reader and the filter."""
-    places = [options.pop(name) for name in ("output", "tables", "plots", "plot_format")]
-    destination = Destination._make([*places, force])
+    destination = Destination._make(options.pop(name) for name in Destination._fields)
+    options["n_jobs"] = destination.n_jobs
     reading = take_table_options(options)
     destination.check([*source, reading.get("samples", source[0])])
     Options(*(options[name] for name in Options._fields)).settings()

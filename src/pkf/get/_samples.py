@@ -24,7 +24,7 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
     ----------
     $adata
     pca
-        Also give `PC1` and `PC2`, by scanpy, from the 2,000 genes whose means vary most. This
+        Also give `PC1` and `PC2`, from the 2,000 genes whose means vary most. This
         reads the matrix again, and takes out batches and covariates.
     $key
 
@@ -73,14 +73,16 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
 
 
 def _components(result: Result) -> Floats:
-    from scanpy.preprocessing import pca
+    from scipy.sparse.linalg import svds
 
     mean = result.array("data_mean")
     spread = gene_means((mean - gene_means(mean)[:, None]) ** 2)
     values = replicate_values(result, np.argsort(-spread, kind="stable")[:_GENES_FOR_PCA])[0]
     centred = np.nan_to_num(values - gene_means(values)[:, None]).T
-    # With one or two genes there is little to reduce, and the solver wants a third.
-    padded = np.pad(centred, ((0, 0), (0, max(3 - centred.shape[1], 0))))
+    # The solver wants more rows and columns than components.
+    padded = np.pad(centred, ((0, 2), (0, 2)))
     if not padded.any():
-        return padded[:, :2]
-    return pca(padded, n_comps=2, svd_solver="arpack", dtype="float64")
+        return padded[:-2, :2]
+    left, strength, _ = svds(padded, k=2, rng=0)
+    scores = (left * strength)[:-2, np.argsort(-strength)]
+    return scores * np.where(scores.max(axis=0) < -scores.min(axis=0), -1, 1)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 from anndata import AnnData
 
-from pkf._messages import listing, logger
+from pkf._messages import listing, logger, progress_bar
 from pkf.io._find import find_reading
 from pkf.io._request import Request
 
@@ -96,9 +96,10 @@ def read_table(
     KO_4h   4.0        KO
     """
     options = {name: value for name, value in locals().items() if name not in ("path", "samples")}
-    table, reading = find_reading(path, samples, Request.checked(**options))
-    table.say()
-    adata = reading.build()
+    with progress_bar(None, "Reading the table"):
+        table, reading = find_reading(path, samples, Request.checked(**options))
+        table.say()
+        adata = reading.build()
     logger.info(f"Read {table.name}: {_summary(adata)}")
     return adata
 

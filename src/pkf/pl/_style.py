@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import is_color_like, to_hex
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -92,7 +93,8 @@ def decorate(ax: Axes, xlabel: str = "", ylabel: str = "", title: str = "") -> N
     """Label the axes, and strip them of clutter."""
     ax.set_xlabel(xlabel, fontsize=LABEL_SIZE, **AS_TEXT)
     ax.set_ylabel(ylabel, fontsize=LABEL_SIZE, **AS_TEXT)
-    ax.set_title(title, fontsize=LABEL_SIZE, **AS_TEXT)
+    # A given height spares matplotlib measuring the axes again at every draw.
+    ax.set_title(title, fontsize=LABEL_SIZE, y=1.0, **AS_TEXT)
     ax.tick_params(which="both", labelsize=SMALL_SIZE)
     ax.yaxis.get_offset_text().set_fontsize(SMALL_SIZE)
     ax.spines[["top", "right"]].set_visible(False)
@@ -223,23 +225,13 @@ def name_genes(ax: Axes, genes: pd.DataFrame, x: str) -> None:
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     ax.set_xlim(left, right + 0.4 * (right - left))
     spacing = (top - bottom) / max(len(genes), 15)
-    level = top + spacing / 2
+    level, margin, leads = top + spacing / 2, right + 0.04 * (right - left), []
     for place, gene in enumerate(genes.itertuples()):
         level = max(
             min(gene.height, level - spacing), bottom + (len(genes) - place - 0.5) * spacing
         )
-        ax.annotate(
-            wrap(gene.gene, 32, 1),
-            (getattr(gene, x), gene.height),
-            (right + 0.04 * (right - left), level),
-            va="center",
-            fontsize=SMALL_SIZE - 1,
-            arrowprops={
-                "arrowstyle": "-",
-                "lw": 0.4,
-                "color": "0.6",
-                "relpos": (0, 0.5),
-                "shrinkB": 1,
-            },
-            **AS_TEXT,
+        ax.text(
+            margin, level, wrap(gene.gene, 32, 1), va="center", fontsize=SMALL_SIZE - 1, **AS_TEXT
         )
+        leads.append([(getattr(gene, x), gene.height), (margin - 0.01 * (right - left), level)])
+    ax.add_collection(LineCollection(leads, lw=0.4, color="0.6"), autolim=False)

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
 from pkf import get
 from pkf._design import Genes, Selection
@@ -222,6 +223,9 @@ def _finish(ax: Axes, panel: str, path: pd.DataFrame) -> None:
         _style.say_empty(ax, "masked, or too few points")
     elif panel == "Q" and any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
         ax.set_yscale("log", nonpositive="mask")
+        # Over two decades, minor ticks have no labels, and take longer to draw than all else.
+        if np.ptp(np.log10(ax.get_ylim())) > 2:
+            ax.yaxis.set_minor_locator(NullLocator())
 
 
 def _share_range(axes: list[Axes]) -> None:

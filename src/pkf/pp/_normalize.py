@@ -10,7 +10,7 @@ from pkf import _store
 from pkf._core.compiled import Floats
 from pkf._design import check_anndata
 from pkf._measure import choose_matrix, is_in_memory
-from pkf._messages import listing, logger, warn
+from pkf._messages import listing, logger, progress_bar, warn
 
 _FEW_GENES = 10
 _ROUNDS = 5
@@ -53,7 +53,8 @@ def normalize(
     check_anndata(adata)
     counts = choose_matrix(adata, layer)
     _check_counts(adata, counts, layer)
-    factors = _size_factors(counts)
+    with progress_bar(None, "Normalising"):
+        factors = _size_factors(counts)
     if (empty := np.isnan(factors)).any():
         warn(
             f"These samples have no counts, and are now missing: {listing(adata.obs_names[empty])}."

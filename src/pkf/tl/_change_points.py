@@ -77,7 +77,7 @@ def change_points(
         stat[rows, course.points] = triples.scatter(misfit.t)
         pval[rows, course.points] = triples.scatter(peak_pvalues(triples, misfit, reach))
 
-    evidence.map_series(test)
+    evidence.map_series(test, "Testing windows")
     for course in result.courses:
         adjusted[:, course.points] = adjust_pvalues(pval[:, course.points])
     fields = {"change_stat": stat, "change_pval": pval, "change_pval_adj": adjusted}

@@ -11,7 +11,7 @@ from pkf import _store
 from pkf._core.compiled import Bools
 from pkf._design import gene_mask
 from pkf._docs import documented
-from pkf._messages import check_choice, check_count, logger
+from pkf._messages import check_choice, check_count, logger, progress_bar
 
 
 @documented
@@ -75,7 +75,8 @@ def cluster(
             f"Only {distinct} genes have distinct profiles, fewer than n_clusters={n_clusters}. "
             "Ask for fewer clusters, or widen mask_var."
         )
-    fit = KMeans(n_clusters, n_init=4, random_state=seed).fit(features)
+    with progress_bar(None, "Clustering"):
+        fit = KMeans(n_clusters, n_init=4, random_state=seed).fit(features)
     peak = fit.cluster_centers_.argmax(axis=1)
     order = np.lexsort((-np.bincount(fit.labels_), result.points["time"].to_numpy()[peak]))
     codes = np.full(adata.n_vars, -1)

@@ -9,7 +9,7 @@ from pkf import _store
 from pkf._core.compiled import Floats, Ints
 from pkf._core.inference import Estimates, adjust_pvalues, differences, offset_test
 from pkf._docs import documented
-from pkf._messages import logger, warn
+from pkf._messages import in_turn, logger, warn
 from pkf.tl._courses import pair_reasons
 from pkf.tl._evidence import Evidence
 
@@ -59,7 +59,8 @@ def compare(
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("p-values")
     others = [i for i in range(len(result.conditions)) if i != base]
-    columns = zip(*(_compare_pair(evidence, other, base) for other in others), strict=True)
+    pairs = [_compare_pair(evidence, i, base) for i in in_turn(others, "Comparing", "condition")]
+    columns = zip(*pairs, strict=True)
     stat, pval, reason = map(np.column_stack, columns)
     fields = {
         "compare_stat": stat,

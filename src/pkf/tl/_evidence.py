@@ -20,7 +20,7 @@ from pkf._core.moments import Course
 from pkf._core.noise import Noise, estimate_noise, joint_noise
 from pkf._core.replicates import MOST_DRIFTING_TIMES, above_resolution
 from pkf._design import MOST_BULK_REPLICATES
-from pkf._messages import Message, Option, Step, listing, warn
+from pkf._messages import Message, Option, Step, listing, progress_bar, warn
 from pkf._store import REASONS, Result, read_measurements
 
 _Done = TypeVar("_Done")
@@ -38,11 +38,14 @@ class Evidence:
 
     def __init__(self, result: Result, n_jobs: int | None, lenient: bool = False) -> None:
         self.result, self.n_jobs, self.lenient = result, n_jobs, lenient
-        measurements = result.remembered("fit", partial(read_measurements, result))
-        self.fit, self._nuisance, self._effects, self.drift = measurements
-        self.moments = self.fit.moments
-        self._tied_below = _TIED_BELOW.get(result.note("counts"), -np.inf)
-        self.noises, self.between = result.remembered(f"noise, {lenient=}", self._estimate_noise)
+        with progress_bar(None, "Estimating the noise"):
+            measurements = result.remembered("fit", partial(read_measurements, result))
+            self.fit, self._nuisance, self._effects, self.drift = measurements
+            self.moments = self.fit.moments
+            self._tied_below = _TIED_BELOW.get(result.note("counts"), -np.inf)
+            self.noises, self.between = result.remembered(
+                f"noise, {lenient=}", self._estimate_noise
+            )
         self.reasons = self._reasons()
 
     def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
@@ -176,16 +179,22 @@ class Evidence:
         return run_blocks(block, slices(genes.size, size), self.n_jobs)
 
     def map_series(
-        self, work: Callable[[Ints, Estimates, int, Course], None], whole_course: bool = False
+        self,
+        work: Callable[[Ints, Estimates, int, Course], None],
+        doing: str,
+        whole_course: bool = False,
     ) -> None:
         """Call `work(rows, estimates, condition, course)` on every series that can be tested.
 
         A tool that fits the `whole_course` gets a noise that does not already count the course.
         """
-        for i, course in enumerate(self.result.courses):
 
-            def in_course(rows: Ints, data: Estimates, i: int = i, course: Course = course) -> None:
-                work(rows, data.with_between_df(), i, course)
+        def in_course(i: int, rows: Ints, data: Estimates) -> None:
+            work(rows, data.with_between_df(), i, self.result.courses[i])
+            bar.update(rows.size)
 
-            noise = self.noises[i].from_outside() if whole_course else self.noises[i]
-            self.map_genes(in_course, np.r_[course.points], noise, self.reasons[:, i] == 0)
+        with progress_bar(int(np.sum(self.reasons == 0)), doing, "series") as bar:
+            for i, course in enumerate(self.result.courses):
+                noise = self.noises[i].from_outside() if whole_course else self.noises[i]
+                usable = self.reasons[:, i] == 0
+                self.map_genes(partial(in_course, i), np.r_[course.points], noise, usable)

@@ -58,7 +58,7 @@ def rank_genes(
             else relaxation_test(data, course.times, model._range)
         )
 
-    evidence.map_series(test)
+    evidence.map_series(test, "Ranking genes")
     fields = {
         "rank_stat": stat,
         "rank_pval": pval,

@@ -91,7 +91,7 @@ def rates(
         if found.expression is not None:
             expression[:, *place] = found.expression
 
-    evidence.map_series(estimate)
+    evidence.map_series(estimate, "Estimating rates")
     fields = {
         "rate_flag": flag,
         **dict(zip(("rate", "rate_lower", "rate_upper"), rate, strict=True)),

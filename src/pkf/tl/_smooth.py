@@ -17,6 +17,7 @@ from pkf._core.smoother import (
     widening_for,
 )
 from pkf._docs import documented
+from pkf._messages import in_turn
 from pkf.tl._evidence import Evidence
 
 _DRIFT_KEPT = 0.4
@@ -76,9 +77,9 @@ def smooth(
             slow = gene_means(noise[rows, course.points] - data.spread * data.level[:, None])
             shared[rows, condition] += _DRIFT_KEPT * slow
 
-    evidence.map_series(note_noise, whole_course=True)
+    evidence.map_series(note_noise, "Preparing to smooth", whole_course=True)
     mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
-    for i, (points, times) in enumerate(result.courses):
+    for i, (points, times) in enumerate(in_turn(result.courses, "Smoothing", "condition")):
         data, prior = Observed(times, data_mean[:, points], noise[:, points], df[:, i]), None
         weighed: list[Weighed] = []
         if (rows := noisy_rows(data)).size:

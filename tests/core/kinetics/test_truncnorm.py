@@ -5,8 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reference
-from pkf._core.compiled._functions import decay
+from pkf._core.compiled._functions import decay, logarithm
 from pkf._core.kinetics._truncnorm import truncated_moments
+from support import compiled
+
+decay, logarithm, truncated_moments = map(compiled, (decay, logarithm, truncated_moments))
 
 
 def exact(low, high):
@@ -49,3 +52,9 @@ def test_polynomial_exp():
     x = np.linspace(0, 99.9, 2000)
     np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), rtol=2e-14)
     assert decay(np.inf) == 0
+
+
+def test_logarithm():
+    x = np.append(np.geomspace(1e-300, 1e300, 2001), np.linspace(0.5, 2, 1001))
+    np.testing.assert_allclose([logarithm(value) for value in x], np.log(x), rtol=1e-14, atol=1e-17)
+    assert np.isnan(logarithm(np.nan))

@@ -49,14 +49,14 @@ def test_recursions_equal_dense_algebra(shape):
     steps = _shapes.step_tables(np.array([shape]), TIMES, TIMES)
     switching = shape[0] == _shapes.SWITCHING
     mean, var, first = np.zeros((1, 7)), np.zeros((1, 7)), np.zeros(1, np.int64)
-    component = first, first, np.array([5.0]), JUMPS[None] * switching, first, np.ones(1)
-    work = np.empty((7, _kalman.WORK_COLUMNS))
-    _kalman.add_components(y, w, df, steps, *component, work, np.zeros(1), mean, var)
+    part = _kalman.Components(first, first, np.array([5.0]), first, np.ones(1))
+    data, work = _kalman.Series(y, w, df), _kalman.workspace(7)
+    _kalman.add_components(data, steps, part, JUMPS[None] * switching, work, np.zeros(1), mean, var)
     np.testing.assert_allclose(mean[0], constant + gain @ residual, rtol=1e-8)
     np.testing.assert_allclose(var[0], spread * (6 + misfit) / (6 + 6 - 3), rtol=1e-8)
     if not switching:
         evidence = np.empty((1, 1, 1))
-        _kalman.evidence(y, w, df, steps, np.array([[5.0]]), np.empty((12, 1)), evidence)
+        _kalman.evidence(data, steps, np.array([[5.0]]), work, evidence)
         log_det = np.linalg.slogdet(inverse / w[0, seen])[1]
         expected = (log_det - np.log(information) - (6 + 5) * np.log1p(misfit / 6)) / 2
         assert evidence.item() == pytest.approx(expected)

@@ -10,12 +10,15 @@ from pkf._core.compiled._functions import inverse_power
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import false_discovery_rates
 from pkf._core.switches._scan import N_KINDS, Jobs, Series, scan
+from support import compiled
 
 
 @given(st.floats(1, 1e12), st.floats(0.5, 400))
 def test_inverse_power(x, power):
     x, power = np.float32(x), np.float32(power)
-    assert inverse_power(x, power) == pytest.approx(float(x) ** -float(power), rel=3e-4, abs=1e-18)
+    assert compiled(inverse_power)(x, power) == pytest.approx(
+        float(x) ** -float(power), rel=3e-4, abs=1e-18
+    )
 
 
 @pytest.mark.parametrize("fixed", [[], [3], [0, 8]])

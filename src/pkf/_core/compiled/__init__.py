@@ -1,9 +1,9 @@
 """What all numerics stand on: compiling, threads, array types and small helpers."""
 
 from pkf._core.compiled._arrays import aligned_zeros, row_sums, spread_columns
-from pkf._core.compiled._functions import decay, inverse_power, polynomial
+from pkf._core.compiled._functions import decay, inverse_power, logarithm, polynomial
 from pkf._core.compiled._jit import inlined, kernel, summing
-from pkf._core.compiled._threads import check_stopped, run_blocks, slices, thread_count
+from pkf._core.compiled._threads import check_stopped, run_blocks, serial_blas, slices, thread_count
 from pkf._core.compiled._types import Bools, Floats, Ints
 
 __all__ = [
@@ -16,9 +16,11 @@ __all__ = [
     "inlined",
     "inverse_power",
     "kernel",
+    "logarithm",
     "polynomial",
     "row_sums",
     "run_blocks",
+    "serial_blas",
     "slices",
     "spread_columns",
     "summing",

@@ -24,6 +24,8 @@ _EXP = (
     1.0,
 )
 _ROUNDER = 1.5 * 2.0**52
+# atanh(s) / s in powers of s squared, good to 1e-15 for |s| <= 0.172.
+_ATANH = tuple(1 / odd for odd in range(17, 0, -2))
 
 # In single precision: log2(1 + x) / x on [sqrt(1/2) - 1, sqrt(2) - 1], and 2**x on [-1/2, 1/2].
 _LOG2 = tuple(
@@ -33,7 +35,7 @@ _LOG2 = tuple(
     )
 )
 _EXP2 = tuple(np.array([0.0096663685, 0.055921976, 0.24022349, 0.69312105, 1.0], np.float32))
-_BITS_OF_ROOT_HALF = 0x3F3504F3
+_BITS_OF_ROOT_HALF, _DOUBLE_BITS_OF_ROOT_HALF = 0x3F3504F3, 0x3FE6A09E667F3BCD
 
 
 @intrinsic
@@ -67,6 +69,16 @@ def decay(x: float) -> float:
     k = rounded - _ROUNDER
     value = polynomial(-x - k * math.log(2), _EXP) * _power_of_two(rounded)
     return value if x < 100 else 0.0
+
+
+@inlined
+def logarithm(x: float) -> float:
+    """ln(x) for a normal, positive x; NaN for NaN or infinity."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _DOUBLE_BITS_OF_ROOT_HALF) >> 52
+    fraction = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (fraction - 1) / (fraction + 1)
+    return np.int32(exponent) * math.log(2) + 2 * s * polynomial(s * s, _ATANH) + 0 * x
 
 
 @inlined

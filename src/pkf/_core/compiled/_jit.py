@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from pkf._messages import logger
 
@@ -23,18 +24,23 @@ _OPTIONS = {
     # Fused multiply-add only. The other fastmath flags would make isnan false.
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    # Kernels allocate nothing, and code that counts references would double the time to compile.
+    "_nrt": False,
 }
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper of kernels, to be inlined so that the caller's loop can vectorise."""
-    return cast("Function", numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a helper of kernels, to be inlined so that the caller's loop can vectorise.
+
+    Unlike `njit`, this compiles no wrapper for Python, and no second copy for a constant argument.
+    """
+    return cast("Function", register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def summing(function: Function) -> Function:
     """As `inlined`, for a helper whose sums may be taken in any order, so that they vectorise."""
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return cast("Function", numba.njit(forceinline=True, **options)(function))
+    return cast("Function", register_jitable(forceinline=True, **options)(function))
 
 
 def kernel(function: Function) -> Function:

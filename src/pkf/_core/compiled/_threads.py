@@ -2,13 +2,16 @@
 
 import functools
 import numbers
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import ContextDecorator
+from typing import Any, TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 from pkf._messages import Message, Option
 
@@ -58,6 +61,35 @@ def slices(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
+class _SerialBlas(ContextDecorator):
+    """Hold BLAS to one thread. Its own would spin beside ours, and would ignore `n_jobs`."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._libraries.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(serial_blas, "_lock", threading.Lock()))
+
+
+@serial_blas
 def run_blocks(
     work: Callable[[Block], Outcome], blocks: Sequence[Block], n_jobs: int | None
 ) -> list[Outcome]:

@@ -119,12 +119,12 @@ def run_filter(
     courses: Courses,
     settings: Settings,
     n_jobs: int | None = None,
-    on_progress: Callable[[int], object] | None = None,
+    on_progress: Callable[[int], object] = lambda _: None,
 ) -> Path:
     """Filter every series of a (genes, points) table.
 
     A series whose `data_var` is 0 keeps its mean, and one whose `data_var` is NaN comes out NaN.
-    `on_progress` is told how many windows each iteration of each block has covered.
+    `on_progress` is told how many points each iteration has covered.
     """
     result = Path(*(np.empty_like(data_mean) for _ in Path._fields))
 
@@ -135,6 +135,7 @@ def run_filter(
         ) is not None and settings.n_iter * course.times.size <= _LONGEST_CALL:
             fast = Steps(*rates, int(settings.n_iter), settings.residual_start, settings.two_stage)
             filter_relaxations(data_mean, data_var, genes, course, fast, result)
+            on_progress(data_mean[genes, course.points].size * settings.n_iter)
             return
         Z, C = data_mean[genes, course.points], data_var[genes, course.points]
         present = filterable(Z, C)
@@ -146,8 +147,7 @@ def run_filter(
         steps = iterate(Z[present], C[present], lay_out(present, course.times), settings)
         path = next(steps).path
         for _ in steps:
-            if on_progress:
-                on_progress(path.mean.size)
+            on_progress(Z.size)
         for array, values in zip(result, path, strict=True):
             array[genes, course.points][present] = values
 

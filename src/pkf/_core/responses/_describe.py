@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pkf._core.compiled import Floats, Ints, run_blocks
+from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts
 from pkf._core.responses._flatness import flatness_test, null_tables
 from pkf._core.responses._kernels import Mixture, Sampling, covariances
@@ -16,6 +16,7 @@ _MOST_TO_LEARN_FROM = 4000
 _VALUES_PER_PART = 2**18
 
 
+@serial_blas
 def describe_responses(
     blocks: Sequence[tuple[Ints, Estimates]],
     times: Floats,

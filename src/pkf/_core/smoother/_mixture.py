@@ -94,9 +94,8 @@ def learn_prior(data: Observed, log_scale: bool, n_jobs: int | None) -> tuple[Pr
     lowest = np.concatenate([block.rungs[:, 0] for block in blocks])
     likelihood = np.concatenate([block.likelihood for block in blocks])
     stratum = np.searchsorted(edges, level[chosen])
-    weights = [
-        _most_likely(lowest[stratum == i], likelihood[stratum == i]) for i in range(n_strata)
-    ]
+    members = [stratum == i for i in range(n_strata)]
+    weights = run_blocks(lambda own: _most_likely(lowest[own], likelihood[own]), members, n_jobs)
     return Prior(shapes, edges, np.array(weights), log_scale), blocks
 
 
@@ -114,13 +113,17 @@ def _most_likely(lowest: Ints, likelihood: Floats) -> Floats:
     weights = np.ones((_LADDER.size, likelihood.shape[2]))
     weights /= weights.size
     groups = [
-        (slice(rung, rung + _RUNGS_TRIED), likelihood[lowest == rung]) for rung in np.unique(lowest)
+        (
+            slice(rung, rung + _RUNGS_TRIED),
+            likelihood[lowest == rung].reshape(-1, likelihood[0].size),
+        )
+        for rung in np.unique(lowest)
     ]
     for _ in range(_EM_ITERATIONS):
         counts = np.full_like(weights, _PSEUDO_SERIES / weights.size)
         for rungs, table in groups:
-            totals = np.einsum("srk,rk->s", table, weights[rungs])
-            counts[rungs] += weights[rungs] * np.einsum("srk,s->rk", table, 1 / totals)
+            per_total = 1 / (table @ weights[rungs].ravel())
+            counts[rungs] += weights[rungs] * (per_total @ table).reshape(_RUNGS_TRIED, -1)
         weights = counts / counts.sum()
     return weights
 
@@ -151,24 +154,23 @@ def _weigh(data: Observed, rows: Ints, shapes: Floats, steps: Floats, log_scale:
     rungs = np.clip(lowest, 0, _LADDER.size - _RUNGS_TRIED)[:, None] + np.arange(_RUNGS_TRIED)
     n_fixed = np.count_nonzero(shapes[:, 0] != SWITCHING)
     fixed = np.empty((n_series, _RUNGS_TRIED, n_fixed))
-    _kalman.evidence(scaled.y, scaled.w, df, steps, _LADDER[rungs], np.empty((12, n_fixed)), fixed)
+    series, work = _kalman.Series(scaled.y, scaled.w, df), _kalman.workspace(n_times)
+    _kalman.evidence(series, steps, _LADDER[rungs], work, fixed)
 
     log_likelihood = np.full((n_series, _RUNGS_TRIED, len(shapes)), -np.inf)
     log_likelihood[..., :n_fixed] = fixed
     jumps = np.zeros((len(shapes) - n_fixed, n_series, n_times))
     varied = np.flatnonzero(scaled.signal > _LEAST_FOR_SWITCHES)
-    work, found = np.empty((n_times, _kalman.WORK_COLUMNS)), np.empty(varied.size)
+    series, found = _kalman.Series._make(each[varied] for each in series), np.empty(varied.size)
     for shape in range(n_fixed, len(shapes)):
         # To begin with, a jump at any time can carry the next point across the whole range.
         start = scaled.signal[varied, None] * np.append(steps[1:, A01, shape] ** -2.0, 0.0)
-        _kalman.fit_jumps(
-            scaled.y[varied], scaled.w[varied], df[varied], steps, shape, work, start, found
-        )
+        _kalman.fit_jumps(series, steps, shape, work, start, found)
         jumps[shape - n_fixed, varied] = start
         log_likelihood[varied, middle, shape] = found
-    log_likelihood[np.isnan(log_likelihood)] = -np.inf
-    log_likelihood -= log_likelihood.max(axis=(1, 2), keepdims=True)
-    return Weighed(rows, scaled, rungs, np.exp(np.maximum(log_likelihood, -200)), jumps)
+    log_likelihood -= np.fmax.reduce(log_likelihood, axis=(1, 2), keepdims=True)
+    np.fmax(log_likelihood, -200, out=log_likelihood)
+    return Weighed(rows, scaled, rungs, np.exp(log_likelihood, out=log_likelihood), jumps)
 
 
 def posterior(
@@ -199,12 +201,16 @@ def posterior(
         jump_row = np.where(switching < 0, 0, 1 + switching * n_series + series)
         jump_table = np.vstack([np.zeros(data.times.size), *jumps])
         path, spread = np.zeros((2, n_series, grid.size))
-        observed = on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df), fine_steps
-        amplitude = _LADDER[rungs[series, rung]]
-        components = series, shape, amplitude, on_grid(jump_table), jump_row, weight
-        work, total = np.empty((grid.size, _kalman.WORK_COLUMNS)), np.zeros(n_series)
-        arguments = (*observed, *components, work, total, path, spread)
-        _kalman.add_components(*arguments)
+        _kalman.add_components(
+            _kalman.Series(on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df)),
+            fine_steps,
+            _kalman.Components(series, shape, _LADDER[rungs[series, rung]], jump_row, weight),
+            on_grid(jump_table),
+            _kalman.workspace(grid.size),
+            np.zeros(n_series),
+            path,
+            spread,
+        )
         path, spread = path[:, wanted], spread[:, wanted]
         if grid.size > data.times.size:
             drawn = switching >= 0
@@ -224,12 +230,14 @@ def posterior(
 
 
 def _draw(weights: Floats) -> tuple[Ints, Ints, Ints, Floats]:
-    """Systematic resampling: the series, rung and shape of each component drawn, and its share."""
+    """Systematic resampling: each drawn component's series, rung, shape and share, by shape."""
     cumulative = np.cumsum(weights.reshape(len(weights), -1), axis=1)
-    draws = np.diff(np.round(cumulative * (_DRAWS / cumulative[:, -1:])), axis=1, prepend=0)
-    drawn = np.flatnonzero(draws)
+    cumulative *= _DRAWS / cumulative[:, -1:]
+    draws = np.diff(np.rint(cumulative, out=cumulative).astype(np.int8), axis=1, prepend=np.int8(0))
+    drawn = np.flatnonzero(draws > 0)
+    drawn = drawn[np.argsort((drawn % weights.shape[2]).astype(np.int16), kind="stable")]
     series, rung, shape = map(np.ascontiguousarray, np.unravel_index(drawn, weights.shape))
-    return series, rung, shape, draws.ravel()[drawn] / _DRAWS
+    return series, rung, shape, draws.ravel()[drawn].astype(float) / _DRAWS
 
 
 def _between_jumps(jumps: Floats, sampled: Floats, times: Floats) -> Floats:

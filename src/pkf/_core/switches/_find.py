@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkf._core.compiled import Floats, Ints, run_blocks
+from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts, standard_errors
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.switches._grid import make_grid
@@ -33,6 +33,7 @@ class Switches(NamedTuple):
     fdr: Floats
 
 
+@serial_blas
 def find_switches(
     blocks: Sequence[tuple[Ints, Estimates]],
     times: Floats,

@@ -1,0 +1,64 @@
+"""Let a forked process work ahead, since matplotlib can use only one core in each."""
+
+import os
+import pickle
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+
+@contextmanager
+def working_ahead(
+    work: Callable[[str], bytes], names: Sequence[str]
+) -> Iterator[Callable[[str], bytes]]:
+    """Give a function like `work`, which has the results for these names from another process.
+
+    That process touches no file and says nothing. Whatever it cannot do without an error or a
+    warning is done again here. Only Linux can be trusted to fork.
+    """
+    if sys.platform != "linux" or not names:
+        yield work
+        return
+    receiver, sender = os.pipe()
+    child = None
+    done: dict[str, bytes] | None = None
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning), suppress(OSError):
+        child = os.fork()
+    if child == 0:
+        os.close(receiver)
+        _work_and_exit(work, names, sender)
+    os.close(sender)
+
+    def result(name: str) -> bytes:
+        nonlocal done
+        if name in names and done is None:
+            done = {}
+            with suppress(EOFError, pickle.UnpicklingError):
+                done = pickle.load(stream)
+        return (done or {}).pop(name, None) or work(name)
+
+    with os.fdopen(receiver, "rb") as stream:
+        try:
+            yield result
+        finally:
+            if child:
+                with suppress(ChildProcessError, ProcessLookupError):
+                    os.kill(child, signal.SIGKILL)
+                    os.waitpid(child, 0)
+
+
+def _work_and_exit(work: Callable[[str], bytes], names: Sequence[str], sender: int) -> None:
+    try:
+        signal.set_wakeup_fd(-1)
+        warnings.simplefilter("error", UserWarning)
+        parent, done = os.getppid(), {}
+        for name in names:
+            if os.getppid() == parent:
+                with suppress(Exception):
+                    done[name] = work(name)
+        with os.fdopen(sender, "wb") as stream:
+            pickle.dump(done, stream)
+    finally:
+        os._exit(0)
