@@ -295,7 +295,7 @@ def profile():
     spent = {
         name: entry[3] / 20
         for (file, _, name), entry in pstats.Stats(profiler).stats.items()
-        if "pkf" in file
+        if f"{os.sep}pkf{os.sep}" in file
     }
     stages = {
         "build_design": "reading obs",

@@ -68,7 +68,8 @@ def normalize(
     else:
         scaled = values = np.asarray(counts, np.float64) / factors[:, None]
     if log:
-        np.log2(values + 1, out=values)
+        values += 1
+        np.log2(values, out=values)
 
     adata = _store.detach(adata) if copy else adata
     _store.make_writable(adata, "obs", "uns", "layers")
@@ -111,8 +112,9 @@ def _size_factors(counts: Any) -> Floats:
     enough = min(_FEW_GENES, counts.shape[1] / 2)
     everywhere = np.asarray((counts > 0).sum(axis=0)).ravel() == counts.shape[0]
     if everywhere.sum() >= enough:
-        logs = np.log(_dense(counts[:, everywhere]))
-        factors[used] = np.exp(np.median(logs - logs.mean(axis=0), axis=1))
+        logs = np.log(_dense(counts[:, everywhere]), order="C")
+        logs -= logs.mean(axis=0)
+        factors[used] = np.exp(np.median(logs, axis=1, overwrite_input=True))
         return factors
     counts = _dense(counts)
     counts = counts[:, (counts > 0).any(axis=0)]

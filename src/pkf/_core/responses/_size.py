@@ -36,6 +36,25 @@ def learn_weights(likelihood: Floats, usual: Floats) -> Floats:
     return weights
 
 
+def _cholesky(matrices: Floats) -> Floats:
+    """(times, times, series), valid in the lower triangle. LAPACK is slow on many small ones."""
+    root = matrices.transpose(1, 2, 0).copy()
+    for j in range(len(root)):
+        least = 1e-15 * root[j, j]
+        root[j:, j] -= np.einsum("ikg,kg->ig", root[j:, :j], root[j, :j])
+        root[j, j] = np.maximum(root[j, j], least)
+        root[j:, j] /= np.sqrt(root[j, j])
+    return root
+
+
+def _substitute(lower: Floats, values: Floats) -> Floats:
+    """Solve each triangular system for its column of `values`."""
+    solved = values.copy()
+    for j in range(len(lower)):
+        solved[j] = (solved[j] - np.einsum("kg,kg->g", lower[j, :j], solved[:j])) / lower[j, j]
+    return solved
+
+
 def largest_departure(
     data: Estimates,
     squares: Floats,
@@ -66,13 +85,17 @@ def largest_departure(
         total += data.loadings @ data.loadings.transpose(0, 2, 1) * to_units[..., None]
     np.einsum("gtt->gt", total)[:] += np.where(data.present, data.spread * to_units, 1e14)
 
-    curve = (prior @ np.linalg.solve(total, (values * data.present)[..., None]))[..., 0]
+    root = _cholesky(total)
+    pull = _substitute(
+        root.transpose(1, 0, 2)[::-1, ::-1], _substitute(root, (values * data.present).T)[::-1]
+    )[::-1]
+    curve = np.einsum("gst,gt->gs", prior, pull.T.copy())
     first = data.present.argmax(axis=1)
     curve -= offset * curve[rows, first][:, None]
     peak = np.abs(curve * data.present).argmax(axis=1)
     shared = prior[rows, peak] - offset * prior[rows, first]
     var = shared[rows, peak] - offset * shared[rows, first]
-    var -= row_sums(shared, np.linalg.solve(total, shared[..., None])[..., 0])
+    var -= (_substitute(root, shared.T) ** 2).sum(axis=0)
     sd, furthest = _WIDENING * unit * np.sqrt(np.maximum(var, 0)), curve[rows, peak]
 
     change = moves * furthest

@@ -48,7 +48,7 @@ def find_switches(
     if not parts:
         return Switches._make([np.empty(0, int), *np.empty((6, 0))])
     grid = make_grid(times, rate_range, has_start)
-    errors = [standard_errors(data) for _, data in parts]
+    errors = run_blocks(lambda part: standard_errors(part[1]), parts, n_jobs)
     ordered = np.sort(np.concatenate(errors))
     typical = float(np.median(ordered))
     count = int(np.clip(_PAIRS_TO_LEARN_FROM * 2 / grid.cells.size**2, 20, _MOST_TO_LEARN_FROM))
