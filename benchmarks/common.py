@@ -105,7 +105,7 @@ def spread(values):
 
 
 def rivals_in_r(counts, *methods):
-    """The p-values of "voom", "splines" or "edgeR" on raw counts, and the seconds inside R."""
+    """The p-values of the methods of rivals.R on raw counts, and the seconds inside R."""
     if not shutil.which("Rscript"):
         raise NoRError
     with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,20 @@ counts <- as.matrix(read.delim(file.path(arguments[1], "counts.tsv"), header = F
 samples <- read.delim(file.path(arguments[1], "samples.tsv"))
 n_times <- length(unique(samples$time))
 
+# The tests of tl.responses: an F test of each course, and each time against the first.
+courses <- function() {
+  design <- model.matrix(~ 0 + condition + condition:factor(time), samples)
+  fit <- eBayes(lmFit(voom(calcNormFactors(DGEList(counts)), design), design))
+  for (condition in unique(samples$condition)) {
+    times <- which(startsWith(colnames(design), paste0("condition", condition, ":")))
+    for (time in times) topTable(fit, time, number = Inf, sort.by = "none")
+    pvalues <- topTable(fit, times, number = Inf, sort.by = "none")$P.Value
+  }
+  pvalues
+}
+
 run <- function(method) {
+  if (method == "courses") return(courses())
   by_time <- if (method == "splines") {
     model.matrix(~ ns(samples$time, df = max(min(n_times %/% 2, 6), 2)))
   } else {

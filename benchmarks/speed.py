@@ -127,7 +127,7 @@ def rivals():
 
 
 def answers():
-    """From raw counts to both answers, against what limma-voom takes for its one."""
+    """From raw counts to both answers, against limma-voom's fit and its version of the first."""
 
     def analyse(counts):
         adata = pkf.pp.normalize(counts, copy=True)
@@ -139,7 +139,7 @@ def answers():
     analyse(counts)
     seconds = []
     for _ in range(5):
-        voom, start = rivals_in_r(counts, "voom")[1], time.perf_counter()
+        voom, start = rivals_in_r(counts, "courses")[1], time.perf_counter()
         analyse(counts)
         seconds.append((voom, time.perf_counter() - start))
     show_ratios(("limma-voom over normalize, filter, responses, switches", *np.transpose(seconds)))

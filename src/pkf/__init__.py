@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pkf import baselines, datasets, get, io, models, pl, pp, tl
     from pkf._filtering import FilterResult, filter_array
+    from pkf._report import report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FilterResult",
     "baselines",
@@ -18,14 +19,16 @@ __all__ = [
     "models",
     "pl",
     "pp",
+    "report",
     "tl",
 ]
+_HOMES = {"FilterResult": "_filtering", "filter_array": "_filtering", "report": "_report"}
 
 
 def __getattr__(name: str) -> Any:
     # Loading on first use lets `pkf --help` answer without importing anndata or numba.
-    if name in ("FilterResult", "filter_array"):
-        return getattr(import_module("pkf._filtering"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"pkf.{_HOMES[name]}"), name)
     if name in __all__:
         return import_module(f"pkf.{name}")
     raise AttributeError(f"module 'pkf' has no attribute {name!r}")

@@ -1,21 +1,25 @@
 """How pkf talks to its user: log lines, warnings, progress bars and common errors."""
 
 import difflib
+import functools
 import logging
 import numbers
 import sys
 import threading
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 _Item = TypeVar("_Item")
 _PACKAGE = Path(__file__).parent
+_Tool = TypeVar("_Tool", bound=Callable[..., Any])
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 _RUNNING_BARS: set[Any] = set()
 
 
@@ -74,10 +78,31 @@ if logger.level == logging.NOTSET:
 
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the first caller outside pkf."""
+    if (noted := _NOTED.get()) is not None:
+        noted.append(str(message))
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def noting_warnings(tool: _Tool) -> _Tool:
+    """Keep a tool's warnings while it runs, so that they can be stored with its result."""
+
+    @functools.wraps(tool)
+    def run(*arguments: Any, **options: Any) -> Any:
+        token = _NOTED.set([])
+        try:
+            return tool(*arguments, **options)
+        finally:
+            _NOTED.reset(token)
+
+    return cast("_Tool", run)
+
+
+def noted_warnings() -> list[str]:
+    """Those of the tool that is running."""
+    return list(dict.fromkeys(_NOTED.get() or ()))
 
 
 @contextmanager
@@ -130,6 +155,11 @@ def in_turn(items: Collection[_Item], description: str, unit: str) -> Iterator[_
         for item in items:
             yield item
             bar.update()
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    """Such as "1 gene" or "1,200 genes"."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

@@ -30,6 +30,7 @@ def test_demo_writes_what_it_says_and_can_be_repeated():
     output = succeeds("demo").stdout
     assert "not real data" in output
     assert "Top genes" in output
+    assert f"open {Path('pkf-demo/report.html')} in a browser" in output
     assert set(output.partition("Wrote:")[2].split()) == set(files())
     assert pkf.get.smoothed(anndata.read_h5ad("pkf-demo/result.h5ad"))["mean"].notna().all()
     assert "pkf-demo-2" in succeeds("demo").stdout

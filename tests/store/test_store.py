@@ -94,6 +94,27 @@ def test_a_file_of_format_1_opens_whole():
     assert pkf.get.clusters(adata)["cluster"].nunique() == 2
 
 
+def format_2_tables(adata):
+    tables = {name: getattr(pkf.get, name)(adata) for name in ("samples", "trajectories")}
+    tables["smoothed"] = pkf.get.smoothed(adata, times=[3, 9])
+    for name in ("responses", "contrasts", "switches"):
+        for reference in (None, "clock_off"):
+            tables[f"{name}_{reference}"] = getattr(pkf.get, name)(adata, reference=reference)
+    return tables
+
+
+def test_a_file_of_format_2_opens_whole():
+    """As above. It has batches, a covariate, quality weights and unequal depths."""
+    adata = anndata.read_h5ad(STORED / "format_2.h5ad")
+    for name, table in format_2_tables(adata).items():
+        expected = pd.read_parquet(STORED / "format_2" / f"{name}.parquet")
+        assert len(expected)
+        pd.testing.assert_frame_equal(
+            table[list(expected)].fillna(0), expected.fillna(0), check_dtype=False, rtol=1e-6
+        )
+    assert all(len(table) for table in all_tables(adata).values())
+
+
 def test_the_noise_is_estimated_once_until_the_measurements_change(monkeypatch):
     calls, estimate = [], _evidence.estimate_noise
     monkeypatch.setattr(

@@ -1,6 +1,6 @@
 """The stored format: the only folder that knows where results live in an AnnData."""
 
-from pkf._store._copies import detach, make_writable
+from pkf._store._copies import detach, make_writable, sharing
 from pkf._store._fields import REASONS, STATUSES, versus
 from pkf._store._layers import make_layers, wants_layers
 from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
@@ -16,6 +16,7 @@ __all__ = [
     "make_layers",
     "make_writable",
     "read_measurements",
+    "sharing",
     "stored_effects",
     "stored_ratio",
     "stored_strata",

@@ -47,6 +47,18 @@ def detach(adata: AnnData) -> AnnData:
     )
 
 
+def sharing(adata: AnnData) -> AnnData:
+    """An object whose arrays are those of `adata`. Tools replace arrays and never write in them."""
+    return AnnData(
+        main_matrix(adata),
+        obs=in_memory(adata.obs).copy(deep=False),
+        var=in_memory(adata.var).copy(deep=False),
+        uns=dict(adata.uns),
+        varm=dict(adata.varm),
+        layers=_named(adata.layers),
+    )
+
+
 def _named(mapping: Any) -> dict[str, Any]:
     """Newer anndata lists X among the layers, under None."""
     return {key: mapping[key] for key in mapping if key is not None}

@@ -102,9 +102,28 @@ class Result:
         given: dict[str, Any] = {name: self.params.get(name) for name in Keys._fields}
         return Keys._make(x.tolist() if isinstance(x, np.ndarray) else x for x in given.values())
 
+    @property
+    def is_log2(self) -> bool:
+        """Whether the values are known to be log2 of normalised counts."""
+        adata, layer = self.adata, self.params.get("layer")
+        logged = layer is None and "size_factor" in adata.obs.columns and "log1p" in adata.uns
+        return bool(
+            self.note("counts") == "log2"
+            or layer == f"{self.key}_normalized"
+            or (logged and _loaded(adata.uns["log1p"]).get("base") == 2)
+        )
+
     def note(self, name: str) -> Any:
         """Something that the filter recorded where it applied, or else None."""
         return _loaded(self._entry.get(name))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the filter, and each tool whose result is stored, warned of."""
+        entries = [self._entry, *(x for x in self._entry.values() if isinstance(x, Mapping))]
+        return list(
+            dict.fromkeys(str(x) for each in entries for x in np.asarray(each.get("warnings", [])))
+        )
 
     def optional(self, field: str) -> np.ndarray | None:
         """An array that is stored only where it applies."""

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from pkf._design import Design
 from pkf._measure import Measured
-from pkf._messages import Message, Option, warn
+from pkf._messages import Message, Option, noted_warnings, warn
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, plain, slots, versus
 from pkf._store._measurements import describe
@@ -72,7 +72,7 @@ def write_filter(
     if design.batches is not None:
         entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
     described, measured_arrays = describe(adata, design, measured)
-    adata.uns[key] = entry = entry | described
+    adata.uns[key] = entry = entry | described | _warnings()
     arrays = {
         **arrays,
         **measured_arrays,
@@ -106,8 +106,14 @@ def write_tool(
         adata.varm.pop(versus(f"{key}_{field}", reference), None)
     _write_fields(adata, key, tool, {versus(name, reference): x for name, x in fields.items()})
     # A new dictionary, because AnnData objects can share the old one.
-    adata.uns[key] = {**adata.uns[key], versus(tool, reference): settings}
+    adata.uns[key] = {**adata.uns[key], versus(tool, reference): settings | _warnings()}
     return adata if copy else None
+
+
+def _warnings() -> dict[str, np.ndarray]:
+    # HDF5 cannot hold a NUL or half of a surrogate pair.
+    noted = [x.replace("\0", " ").encode(errors="replace").decode() for x in noted_warnings()]
+    return {"warnings": np.array(noted, dtype=object)} if noted else {}
 
 
 def _write_fields(adata: AnnData, key: str, tool: str, fields: Mapping[str, Any]) -> None:

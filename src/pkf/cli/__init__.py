@@ -98,13 +98,13 @@ class _WithLists(click.Command):
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="pkf")
 def main() -> None:
-    """Find when genes change their regulation, with the Pathspace Kalman Filter.
+    """Find which genes respond in a time course, and when, with the Pathspace Kalman Filter.
 
     \b
     Examples:
       pkf demo
       pkf inspect counts.tsv
-      pkf run counts.tsv --samples sheet.csv --normalize -o result.h5ad --plots figures
+      pkf run counts.tsv --samples sheet.csv --normalize -o result.h5ad --report report.html
       pkf plot result.h5ad --genes Arntl Dbp -o clock.pdf
     """  # noqa: D301
 
@@ -112,6 +112,7 @@ def main() -> None:
 @main.command()
 @_inputs
 @click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
+@click.option("--report", type=_FILE, help="Also write one HTML file to open and send.")
 @click.option("--tables", type=_FOLDER, help="Also write tidy tables into this folder.")
 @_choice("--table-format", list(TABLE_FORMATS), "The tables' format.")
 @click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
@@ -234,7 +235,7 @@ def plot(**options: Any) -> None:
 @click.option("-o", "--output", type=_FOLDER, help="Where to write.  [default: a new pkf-demo]")
 @_force
 def demo(output: Path | None, force: bool) -> None:
-    """Analyse a simulated experiment, and write its result, tables and figures."""
+    """Analyse a simulated experiment, and write its result, report, tables and figures."""
     with reporting():
         from pkf.cli._demo import demo_command
 

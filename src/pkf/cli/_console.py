@@ -17,6 +17,8 @@ from pkf._messages import Option, Step, clear_bars, logger
 from pkf.cli._signals import exiting_on_signals
 
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
+WARNINGS: list[str] = []
+"""Those that the running command has printed."""
 
 
 def say(text: str, *, err: bool = False) -> None:
@@ -57,6 +59,8 @@ def _spell(part: object) -> str:
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         serious = record.levelno >= logging.WARNING
+        if serious:
+            WARNINGS.append(_with_flags(record.msg))
         say(("Warning: " if serious else "") + _with_flags(record.msg), err=serious)
 
 
@@ -64,6 +68,7 @@ class _Printer(logging.Handler):
 def reporting() -> Iterator[None]:
     """Print each warning once, and end a user's mistake with one message and no traceback."""
     shown: set[str] = set()
+    WARNINGS.clear()
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if category is UserWarning and str(message) not in shown:

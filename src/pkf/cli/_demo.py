@@ -4,9 +4,9 @@ from itertools import count
 from pathlib import Path
 
 from pkf import datasets, pp, tl
+from pkf._report import Summary
 from pkf.cli._console import say
 from pkf.cli._destination import Destination
-from pkf.cli._results import Report
 from pkf.cli._run import analyse
 
 
@@ -15,12 +15,12 @@ def demo_command(folder: Path | None, force: bool) -> None:
     if folder is None:
         names = (Path("pkf-demo" if number == 1 else f"pkf-demo-{number}") for number in count(1))
         folder = next(name for name in names if force or not name.exists())
-    destination = Destination(folder / "result.h5ad", folder, folder, force)
+    destination = Destination(folder / "result.h5ad", folder, folder, folder / "report.html", force)
     destination.check([])
     say("Simulating RNA-seq with the circadian clock on and off. These are not real data.")
     adata = datasets.circadian(n_replicates=3)
     pp.normalize(adata)
     tl.filter(adata, "time", "condition")
-    report = Report(adata)
-    analyse(report, "clock_off", reach=1, smooth=True, n_jobs=None)
-    destination.write(report, None, lambda: None)
+    summary = Summary(adata)
+    analyse(summary, "clock_off", reach=1, smooth=True, n_jobs=None)
+    destination.write(summary, "pkf demo: simulated data", None, lambda: None)

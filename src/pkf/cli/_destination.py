@@ -1,4 +1,4 @@
-"""Where a run's h5ad, tables and figures go."""
+"""Where a run's h5ad, tables, figures and report go."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pkf._core.compiled import thread_count
+from pkf._report import Summary, check_report_name, page
 from pkf.cli._ahead import working_ahead
-from pkf.cli._console import say
+from pkf.cli._console import WARNINGS, say
 from pkf.cli._containers import write_h5ad
 from pkf.cli._names import PLOT_FORMATS, PLOTS, TABLE_FORMATS, TABLES
 from pkf.cli._outputs import Writer, check_targets, write_all
-from pkf.cli._results import Report
+from pkf.cli._results import picture
 from pkf.cli._tables import TABLE_WRITERS
 
 _NEED_THE_INPUT = ("trajectory", "samples")
@@ -24,6 +25,7 @@ class Destination(NamedTuple):
     output: Path
     tables: Path | None
     plots: Path | None
+    report: Path | None
     force: bool
     table_format: str = "tsv"
     plot_format: str = "png"
@@ -44,6 +46,9 @@ class Destination(NamedTuple):
                 f"The output is an h5ad, so end its name in .h5ad: {str(self.output)!r}."
             )
         extras = [*self._table_paths().values(), *self._plot_paths().values()]
+        if self.report:
+            check_report_name(self.report)
+            extras.append(self.report)
         check_targets([self.output, *extras], self.force)
         for path in extras:
             if path.exists() and any(map(path.samefile, inputs)):
@@ -53,10 +58,12 @@ class Destination(NamedTuple):
             if self.output.resolve() in path.resolve().parents:
                 raise ValueError(f"{str(self.output)!r} cannot be both the output and a folder.")
 
-    def write(self, report: Report, root: Any, close_input: Callable[[], object]) -> None:
+    def write(
+        self, summary: Summary, title: str, root: Any, close_input: Callable[[], object]
+    ) -> None:
         """Write everything, and remove an earlier run's tables and figures that this one lacks."""
         tables, plots = (
-            {name: path for name, path in paths.items() if report.has(name)}
+            {name: path for name, path in paths.items() if summary.has(name)}
             for paths in (self._table_paths(), self._plot_paths())
         )
         ahead = [
@@ -64,24 +71,31 @@ class Destination(NamedTuple):
         ]
         if plots:
             import_module("pkf.pl")
-        with working_ahead(partial(report.picture, suffix=self.plot_format), ahead) as picture:
+        with working_ahead(partial(picture, summary, suffix=self.plot_format), ahead) as drawn:
             writers: dict[Path, Writer] = {
-                path: partial(self._write_table, report, name) for name, path in tables.items()
+                path: partial(self._write_table, summary, name) for name, path in tables.items()
             }
+            if self.report:
+                writers[self.report] = partial(self._write_report, summary, title)
             for name in sorted(plots, key=ahead.__contains__):
-                writers[plots[name]] = partial(_write_picture, picture, name)
+                writers[plots[name]] = partial(_write_picture, drawn, name)
             # Last, so that a workflow manager that waits for the h5ad finds the rest in place.
-            writers[self.output] = partial(write_h5ad, report.adata, root)
+            writers[self.output] = partial(write_h5ad, summary.adata, root)
             write_all(writers, close_input)
         possible = [*map(self._table_paths, TABLE_FORMATS), *map(self._plot_paths, PLOT_FORMATS)]
         for stale in {path for paths in possible for path in paths.values()} - set(writers):
             if self.force and stale.is_file():
                 stale.unlink()
+        if self.report:
+            say(f"Report: open {self.report} in a browser.")
         say("Wrote:\n" + "\n".join(f"  {path}" for path in writers))
 
-    def _write_table(self, report: Report, name: str, path: Path) -> None:
-        TABLE_WRITERS[self.table_format](report.table(name), path, self.n_jobs)
+    def _write_report(self, summary: Summary, title: str, path: Path) -> None:
+        path.write_bytes(page(summary, title, self.n_jobs, WARNINGS))
+
+    def _write_table(self, summary: Summary, name: str, path: Path) -> None:
+        TABLE_WRITERS[self.table_format](summary.table(name), path, self.n_jobs)
 
 
-def _write_picture(picture: Callable[[str], bytes], name: str, path: Path) -> None:
-    path.write_bytes(picture(name))
+def _write_picture(drawn: Callable[[str], bytes], name: str, path: Path) -> None:
+    path.write_bytes(drawn(name))

@@ -4,10 +4,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pkf._design import select_genes
+from pkf._report import Summary
 from pkf.cli._console import say
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._outputs import check_targets, write_all
-from pkf.cli._results import Report
+from pkf.cli._results import picture
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
@@ -38,8 +39,8 @@ def plot_command(
         # A comma parts names, unless it belongs to one.
         names = [name for text in genes for name in ([text] if text in known else text.split(","))]
         names = [name.strip() for name in names if name.strip()]
-        picture = Report(adata, key, gene_symbols).picture(
-            kind, suffix, names, list(conditions) or None
+        content = picture(
+            Summary(adata, key, gene_symbols), kind, suffix, names, list(conditions) or None
         )
-        write_all({output: lambda path: path.write_bytes(picture)}, stack.close)
+        write_all({output: lambda path: path.write_bytes(content)}, stack.close)
     say(f"Wrote {output}")

@@ -14,11 +14,12 @@ from pkf._design import select_genes
 from pkf._filtering import Options
 from pkf._measure import choose_matrix, is_in_memory, read_piece
 from pkf._messages import Message, Option, check_count, check_fdr, check_min_change, listing, warn
+from pkf._report import Summary
 from pkf._store import Result
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
 from pkf.cli._reading import read_table, take_table_options
-from pkf.cli._results import Report
+from pkf.cli._results import say_design, say_findings
 from pkf.io import column_for, has_role
 
 _MOST_VALUES_TO_NORMALIZE = 250_000_000
@@ -68,13 +69,18 @@ def run_command(
         options["condition_key"] = _condition_key(adata, options)
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         tl.filter(adata, **options)
-        report = Report(adata, options["key_added"], gene_symbols, fdr)
-        analyse(report, reference, reach, smooth, options["n_jobs"], min_change, allow_offset)
-        destination.write(report, root, stack.close)
+        summary = Summary(adata, options["key_added"], gene_symbols, fdr)
+        analyse(summary, reference, reach, smooth, options["n_jobs"], min_change, allow_offset)
+        destination.write(
+            summary,
+            f"Time courses of {source[0].resolve().parent.name if source[1:] else source[0].name}",
+            root,
+            stack.close,
+        )
 
 
 def analyse(
-    report: Report,
+    summary: Summary,
     reference: str | None,
     reach: int,
     smooth: bool,
@@ -83,19 +89,19 @@ def analyse(
     allow_offset: bool = False,
 ) -> None:
     """Run the tests on a filtered object, and print the design and the findings."""
-    report.say_design()
-    shared: dict[str, Any] = {"key": report.key, "n_jobs": n_jobs}
-    if reference is not None or len(Result(report.adata, report.key).conditions) > 1:
-        tl.compare(report.adata, reference, **shared)
-    for against in dict.fromkeys([None, report.reference]):
-        offset = allow_offset and against == report.reference
-        tl.responses(report.adata, against, min_change=min_change, allow_offset=offset, **shared)
-        tl.switches(report.adata, against, **shared)
-    tl.rank_genes(report.adata, **shared)
-    tl.change_points(report.adata, reach=reach, **shared)
+    say_design(summary)
+    shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
+    if reference is not None or len(Result(summary.adata, summary.key).conditions) > 1:
+        tl.compare(summary.adata, reference, **shared)
+    for against in dict.fromkeys([None, summary.reference]):
+        offset = allow_offset and against == summary.reference
+        tl.responses(summary.adata, against, min_change=min_change, allow_offset=offset, **shared)
+        tl.switches(summary.adata, against, **shared)
+    tl.rank_genes(summary.adata, **shared)
+    tl.change_points(summary.adata, reach=reach, **shared)
     if smooth:
-        tl.smooth(report.adata, **shared)
-    report.say_findings()
+        tl.smooth(summary.adata, **shared)
+    say_findings(summary)
 
 
 def _read_table(

@@ -5,10 +5,12 @@ from pkf.get._history import history
 from pkf.get._rates import rates
 from pkf.get._regimes import regimes
 from pkf.get._replicates import replicates
+from pkf.get._replicates import replicates_by_point as replicates_by_point
 from pkf.get._responses import contrasts, responses
 from pkf.get._samples import samples
 from pkf.get._scores import q_percentiles, scores
 from pkf.get._smoothed import smoothed
+from pkf.get._smoothed import smoothed_arrays as smoothed_arrays
 from pkf.get._switches import switches
 from pkf.get._tests import change_points, comparison, ranked_genes
 from pkf.get._top import top_genes as top_genes

@@ -47,11 +47,16 @@ def replicates(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    values, strata = replicate_values(result, chosen.rows)
-    point, replicate = replicates_of_points(result.source, strata.source)
+    point, values = replicates_by_point(result, chosen.rows)
     labels = {name: label[point] for name, label in point_labels(result).items()}
-    seen = result.array("n")[chosen.rows][:, point] > 0
-    return tidy(chosen, labels, {"value": np.where(seen, values[:, replicate], np.nan)})
+    return tidy(chosen, labels, {"value": values})
+
+
+def replicates_by_point(result: Result, rows: Ints) -> tuple[Ints, Floats]:
+    """The point of each column, and (genes, columns) values. A baseline's are repeated."""
+    values, strata = replicate_values(result, rows)
+    point, replicate = replicates_of_points(result.source, strata.source)
+    return point, np.where(result.array("n")[rows][:, point] > 0, values[:, replicate], np.nan)
 
 
 def design_again(result: Result) -> Design:
@@ -78,6 +83,8 @@ def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
         block, order = matrix, rows.astype(np.intp)
     else:
         block = read_columns(matrix, columns)
+        # Another order in memory would be another kernel to compile.
+        block = np.ascontiguousarray(block) if isinstance(block, np.ndarray) else block
     values = read_groups(block, design.obs_replicate, count, design.obs_weight, 1)[0].mean[order]
     strata, effects, ratio = design.replicates, stored_effects(result), stored_ratio(result)
     if effects is not None:

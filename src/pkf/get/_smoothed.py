@@ -50,23 +50,28 @@ def smoothed(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    if times is None:
-        labels = point_labels(result)
-        mean, var = (result.array(field)[chosen.rows] for field in ("smooth_mean", "smooth_var"))
-    else:
-        at = _read_times(times)
+    labels, at = point_labels(result), None if times is None else _read_times(times)
+    if at is not None:
         conditions = np.asarray(result.conditions)
         labels = {"condition": np.repeat(conditions, at.size), "time": np.tile(at, conditions.size)}
-        paths = (_at_times(result, chosen.rows, i, at) for i in range(conditions.size))
+    return tidy(chosen, labels, smoothed_arrays(result, chosen.rows, at))
+
+
+def smoothed_arrays(result: Result, rows: Ints, at: Floats | None = None) -> dict[str, Floats]:
+    """(genes, points) for each of the table's columns."""
+    if at is None:
+        mean, var = (result.array(field)[rows] for field in ("smooth_mean", "smooth_var"))
+    else:
+        paths = (_at_times(result, rows, i, at) for i in range(len(result.courses)))
         mean, var = map(np.hstack, zip(*paths, strict=True))
     reach = NORMAL_95 * np.sqrt(var)
     lower = mean - reach
     if (limit := result.note("detection_limit")) is not None:
-        absence = _absence(result, chosen.rows, None if times is None else at)
+        absence = _absence(result, rows, at)
         mean = np.where(absence > 0.999, np.minimum(mean, limit), mean)
         # It may be as far under the limit as other genes are over it.
         lower = mean - reach - absence * (np.nanmax(result.array("data_mean")) - limit)
-    return tidy(chosen, labels, {"mean": mean, "var": var, "lower": lower, "upper": mean + reach})
+    return {"mean": mean, "var": var, "lower": lower, "upper": mean + reach}
 
 
 def _read_times(times: ArrayLike) -> Floats:

@@ -9,7 +9,10 @@ from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
 from pkf.pl._responses import responses
 from pkf.pl._samples import samples
+from pkf.pl._style import colors as colors
+from pkf.pl._switches import DIRECTION_COLORS as DIRECTION_COLORS
 from pkf.pl._switches import switches
+from pkf.pl._time import TimeAxis as TimeAxis
 from pkf.pl._trajectory import trajectory
 
 __all__ = [

@@ -73,7 +73,7 @@ def responses(
     )
     shown = _style.compared_conditions(result, conditions, reference)
     axes = _style.panel_each(len(shown), ax)
-    unit = ", log2" if result.note("counts") == "log2" else ""
+    unit = ", log2" if result.is_log2 else ""
     origin = "the first time" if reference is None else "the reference"
     for panel, (condition, title) in zip(axes, shown.items(), strict=True):
         own = table[table["condition"] == condition]

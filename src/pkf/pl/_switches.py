@@ -20,11 +20,10 @@ from pkf._store import Result
 from pkf.pl import _style
 from pkf.pl._time import TimeAxis, TimeScale
 
-_COLORS = {"up": "#B2182B", "down": "#2166AC"}
+DIRECTION_COLORS = {"up": "#B2182B", "down": "#2166AC"}
 _MOST_COLUMNS = 4
 _PIXELS = 240
 _MOST_ROWS = 1200
-_MOST_BARS = 60
 
 
 @documented
@@ -75,7 +74,7 @@ def switches(
     tops, maps = axes[::2].ravel(), axes[1::2].ravel()
     for unused in (*tops[len(shown) :], *maps[len(shown) :]):
         unused.remove()
-    edges = axis.edges(axis.times if axis.times.size <= _MOST_BARS else axis.spread(_MOST_BARS))
+    edges = axis.edges(axis.bars)
     most = 1
     for top, bottom, (condition, title) in zip(tops, maps, shown.items(), strict=False):
         own = table[table["condition"] == condition]
@@ -93,7 +92,7 @@ def switches(
     bar.set_ticks([-1, 0, 1], labels=["1, down", "0", "1, up"], fontsize=_style.SMALL_SIZE)
     bar.set_label("probability per sampling interval", fontsize=_style.SMALL_SIZE)
     entries: list[tuple[Artist, str]] = [
-        (Patch(color=color), name) for name, color in _COLORS.items()
+        (Patch(color=color), name) for name, color in DIRECTION_COLORS.items()
     ]
     if table["at_start"].any():
         entries.append((Patch(color=_style.GREY, alpha=0.4, lw=0), "at or before\nthe first time"))
@@ -105,7 +104,7 @@ def _draw_counts(ax: Axes, table: pd.DataFrame, edges: Floats, axis: TimeAxis) -
     """Count each switch at its nearest time, and return the highest count."""
     at, most = axis.position(edges), 0
     left, right = (axis.time(at[:-1] + share * np.diff(at)) for share in (0.08, 0.92))
-    for (direction, color), sign in zip(_COLORS.items(), (1, -1), strict=True):
+    for (direction, color), sign in zip(DIRECTION_COLORS.items(), (1, -1), strict=True):
         own, below = table[table["direction"] == direction], np.zeros(left.size, int)
         for at_start, alpha in ((False, 1.0), (True, 0.4)):
             counts = np.histogram(own["time"][own["at_start"] == at_start], edges)[0]
@@ -147,7 +146,7 @@ def _draw_map(ax: Axes, table: pd.DataFrame, edges: Floats, axis: TimeAxis) -> A
     genes_per_row = np.bincount(np.arange(len(first)) * n_rows // max(len(first), 1), minlength=1)
     pixels = np.cumsum(steps, axis=1)[:, 1:-1] / np.maximum(genes_per_row, 1)[:, None]
     colors = LinearSegmentedColormap.from_list(
-        "switches", [_COLORS["down"], "white", _COLORS["up"]]
+        "switches", [DIRECTION_COLORS["down"], "white", DIRECTION_COLORS["up"]]
     )
     ax.set(ylim=(n_rows, 0), yticks=[])
     if table.empty:

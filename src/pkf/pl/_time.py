@@ -1,5 +1,6 @@
 """The axis of time."""
 
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ TimeScale = Literal["auto", "linear", "log", "rank"]
 # Times are very uneven if the shorter half of their gaps fills less than this share of the axis.
 _CRAMPED = 0.2
 _MOST_TICKS = 7
+_MOST_BARS = 60
 
 
 def time_label(result: Result) -> str:
@@ -67,16 +69,26 @@ class TimeAxis:
         middles = (at[1:] + at[:-1]) / 2
         return self.time(np.r_[2 * at[0] - middles[0], middles, 2 * at[-1] - middles[-1]])
 
+    @property
+    def bars(self) -> Floats:
+        """The times to count at."""
+        return self.times if self.times.size <= _MOST_BARS else self.spread(_MOST_BARS)
+
+    @cached_property
+    def ticks(self) -> list[float]:
+        """Sampled times that lie far enough apart to be labelled."""
+        places, chosen = self.position(self.times), [0]
+        least = np.ptp(places) / _MOST_TICKS * 0.99
+        while (place := int(np.searchsorted(places, places[chosen[-1]] + least))) < places.size:
+            chosen.append(place)
+        return self.times[chosen].tolist()
+
     def apply(self, ax: Axes, margin: float | None = 0.04) -> None:
         """Scale the axis, and with a `margin` show all the times."""
         ends = self.position(self.times[[0, -1]])
         if self.scale != "linear":
             ax.set_xscale("function", functions=(self.position, self.time))
-            ticks = [self.times[0]]
-            for time in self.times:
-                if np.ptp(self.position([ticks[-1], time])) >= np.ptp(ends) / _MOST_TICKS * 0.99:
-                    ticks.append(time)
-            ax.xaxis.set_major_locator(FixedLocator(ticks))
+            ax.xaxis.set_major_locator(FixedLocator(self.ticks))
             ax.xaxis.set_major_formatter(FuncFormatter(lambda time, _: f"{time:.4g}"))
             ax.xaxis.set_minor_locator(
                 FixedLocator(self.times.tolist()) if self.times.size < 40 else NullLocator()

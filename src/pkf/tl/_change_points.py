@@ -17,12 +17,13 @@ from pkf._core.inference import (
 from pkf._core.moments import Course
 from pkf._docs import documented
 from pkf._filtering import built_in_model
-from pkf._messages import check_count
+from pkf._messages import check_count, noting_warnings
 from pkf.models import BirthDeath
 from pkf.tl._evidence import Evidence
 
 
 @documented
+@noting_warnings
 def change_points(
     adata: AnnData,
     *,

@@ -9,12 +9,13 @@ from pkf import _store
 from pkf._core.compiled import Floats, Ints
 from pkf._core.inference import Estimates, adjust_pvalues, differences, offset_test
 from pkf._docs import documented
-from pkf._messages import in_turn, logger, warn
+from pkf._messages import in_turn, logger, noting_warnings, warn
 from pkf.tl._courses import pair_reasons
 from pkf.tl._evidence import Evidence
 
 
 @documented
+@noting_warnings
 def compare(
     adata: AnnData,
     reference: Any = None,

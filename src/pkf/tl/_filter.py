@@ -15,12 +15,13 @@ from pkf._design import Keys, build_design, check_anndata, courses_of, gene_mask
 from pkf._docs import documented
 from pkf._filtering import Options, run
 from pkf._measure import Handling, choose_matrix, measure
-from pkf._messages import check_choice, check_flag, logger, warn
+from pkf._messages import check_choice, check_flag, logger, noting_warnings, warn
 from pkf._store import make_layers, wants_layers
 from pkf.models import BirthDeath
 
 
 @documented
+@noting_warnings
 def filter(
     adata: AnnData,
     time_key: str,

@@ -9,11 +9,13 @@ from pkf._core.inference import Estimates, adjust_pvalues, growth_test, relaxati
 from pkf._core.moments import Course
 from pkf._docs import documented
 from pkf._filtering import built_in_model
+from pkf._messages import noting_warnings
 from pkf.models import BirthDeath
 from pkf.tl._evidence import Evidence
 
 
 @documented
+@noting_warnings
 def rank_genes(
     adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
 ) -> AnnData | None:

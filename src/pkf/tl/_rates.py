@@ -17,7 +17,7 @@ from pkf._core.inference import (
 from pkf._core.moments import Course
 from pkf._docs import documented
 from pkf._filtering import built_in_model
-from pkf._messages import warn
+from pkf._messages import noting_warnings, warn
 from pkf.models import BirthDeath
 from pkf.tl._evidence import Evidence
 
@@ -26,6 +26,7 @@ _LARGEST_LOG = 50
 
 
 @documented
+@noting_warnings
 def rates(
     adata: AnnData,
     *,

@@ -11,7 +11,14 @@ from pkf._core.compiled import Floats, run_blocks
 from pkf._core.inference import adjust_pvalues
 from pkf._core.responses import any_time, contrasts, describe_responses, threshold_pvalues
 from pkf._docs import documented
-from pkf._messages import Message, Option, check_flag, check_min_change, progress_bar
+from pkf._messages import (
+    Message,
+    Option,
+    check_flag,
+    check_min_change,
+    noting_warnings,
+    progress_bar,
+)
 from pkf.tl._courses import SeriesSet, whole_courses
 from pkf.tl._evidence import Evidence
 
@@ -30,6 +37,7 @@ _BY_CONDITION = (
 
 
 @documented
+@noting_warnings
 def responses(
     adata: AnnData,
     reference: Any = None,

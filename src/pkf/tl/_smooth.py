@@ -17,13 +17,14 @@ from pkf._core.smoother import (
     widening_for,
 )
 from pkf._docs import documented
-from pkf._messages import in_turn
+from pkf._messages import in_turn, noting_warnings
 from pkf.tl._evidence import Evidence
 
 _DRIFT_KEPT = 0.4
 
 
 @documented
+@noting_warnings
 def smooth(
     adata: AnnData, *, key: str = "pkf", n_jobs: int | None = None, copy: bool = False
 ) -> AnnData | None:

@@ -10,13 +10,14 @@ from pkf import _store
 from pkf._core.switches import Switches, find_switches
 from pkf._docs import documented
 from pkf._filtering import BUILT_IN, built_in_model
-from pkf._messages import progress_bar
+from pkf._messages import noting_warnings, progress_bar
 from pkf.models import ConstantRegulation
 from pkf.tl._courses import whole_courses
 from pkf.tl._evidence import Evidence
 
 
 @documented
+@noting_warnings
 def switches(
     adata: AnnData,
     reference: Any = None,

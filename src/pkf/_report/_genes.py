@@ -1,0 +1,128 @@
+"""The genes' table and curves, packed to fit a given room. The most significant come first."""
+
+import base64
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pkf import get
+from pkf._core.compiled import Floats, Ints
+from pkf._core.responses import SHAPES
+from pkf._design import select_genes
+from pkf._report._overview import MOST_REPLICATES
+from pkf._report._summary import Summary
+from pkf._store import Result
+
+_TABLE_SHARE = 0.7
+_BASE64 = 4 / 3
+_BYTES_PER_ROW, _BYTES_PER_SWITCH = 9, 28
+# A curve's values are steps of its gene's range, finer than a plot's pixels. The last means none.
+_MISSING = 255
+
+
+def _packed(values: np.ndarray, dtype: str) -> dict[str, str]:
+    """For a typed array of JavaScript."""
+    with np.errstate(over="ignore"):
+        content = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<")).tobytes()
+    return {"dtype": dtype, "base64": base64.b64encode(content).decode()}
+
+
+def gene_data(summary: Summary, room: float) -> dict[str, Any]:
+    """`room` is in bytes."""
+    result, views = summary.result, summary.views()
+    labels = {view.base: None if view.base is None else summary.reference for view in views}
+    stored = {base: result.compared("responses", label)[1] for base, label in labels.items()}
+
+    def by_view(field: str) -> np.ndarray:
+        return np.column_stack([stored[view.base][field][:, view.column] for view in views])
+
+    switches = _switches(summary, labels)
+    best = np.fmin.reduce(by_view("pval"), axis=1)
+    order = np.lexsort((-np.fmax.reduce(by_view("stat"), axis=1), best))
+    columns = dict.fromkeys([summary.gene_symbols, None])
+    names = [
+        [str(x) for x in select_genes(summary.adata, None, column).names[order]]
+        for column in columns
+    ]
+    cost = _BASE64 * (
+        _BYTES_PER_ROW * len(views)
+        + _BYTES_PER_SWITCH * np.bincount(switches["gene"], minlength=order.size)[order]
+    )
+    # The template spells out each of these characters in six.
+    cost += [
+        len(text := json.dumps(own)) + 5 * sum(map(text.count, "<>&'"))
+        for own in zip(*names, strict=True)
+    ]
+    rows = order[: np.searchsorted(np.cumsum(cost), _TABLE_SHARE * room)]
+
+    switches["gene"] = np.argsort(order)[switches["gene"]]
+    kept = np.flatnonzero(switches["gene"] < rows.size)
+    kept = kept[np.argsort(switches["gene"][kept], kind="stable")]
+    reason = by_view("reason")
+    room -= cost[: rows.size].sum()
+    curves, drawn = _curves(result, rows, room / _BASE64, 8 * len(views))
+    return {
+        "names": [each[: rows.size] for each in names],
+        "shape": _packed(
+            np.where(reason == 0, by_view("shape"), len(SHAPES) + reason)[rows], "uint8"
+        ),
+        "change": _packed(by_view("change")[rows], "float32"),
+        "logFdr": _packed(np.log10(np.maximum(by_view("pval_adj")[rows], 1e-300)), "float32"),
+        **{end: _packed(by_view(end)[drawn], "float32") for end in ("lower", "upper")},
+        "switches": {name: _packed(x[kept], "float32") for name, x in switches.items()},
+        "curves": curves,
+    }
+
+
+def _switches(summary: Summary, labels: dict[int | None, Any]) -> dict[str, np.ndarray]:
+    parts, result, views = [], summary.result, summary.views()
+    for base, label in labels.items():
+        stored = result.compared("switches", label)[1]
+        gene, slot = np.nonzero(stored["fdr"] <= summary.fdr)
+        place = np.zeros(len(result.conditions), int)
+        for i, view in enumerate(views):
+            if view.base == base:
+                place[view.condition] = i
+        fields = ("time", "lower", "upper", "size", "probability")
+        parts.append(
+            {
+                "gene": gene,
+                "view": place[stored["condition"][gene, slot]],
+                **{name: stored[name][gene, slot] for name in fields},
+            }
+        )
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _curves(result: Result, rows: Ints, room: float, extra: int) -> tuple[dict[str, Any], Ints]:
+    """For as many of the genes as fit with `extra` bytes each; and which those are."""
+    n_points, n_replicates = len(result.points), int(result.points["n"].sum())
+    n_dots = n_replicates if n_replicates <= MOST_REPLICATES else n_points
+    rows = rows[: max(int(room // (5 * n_points + n_dots + 32 + extra)), 1)]
+    point: Ints
+    point, dots, are_means = np.arange(n_points), result.array("data_mean")[rows], True
+    if n_replicates <= MOST_REPLICATES and rows.size:
+        with suppress(ValueError):
+            (point, dots), are_means = get.replicates_by_point(result, rows), False
+    path = get.smoothed_arrays(result, rows)
+    uncertainty = np.hstack([result.array(name)[rows] for name in ("Q", "data_var")])
+    return {
+        "count": rows.size,
+        "points": n_points,
+        "dots": point.tolist(),
+        "areMeans": are_means,
+        "values": _in_steps(np.hstack([path["mean"], path["lower"], path["upper"], dots])),
+        "logQ": _in_steps(np.log10(np.where(uncertainty > 0, uncertainty, np.nan))),
+    }, rows
+
+
+def _in_steps(values: Floats) -> dict[str, Any]:
+    values = np.where(np.isfinite(values), values, np.nan)
+    low, high = (extreme.reduce(values, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax))
+    steps = np.rint((values - low) / np.where(high > low, high - low, 1) * (_MISSING - 1))
+    return {
+        "range": _packed(np.hstack([low, high]), "float64"),
+        "steps": _packed(np.nan_to_num(steps, nan=_MISSING), "uint8"),
+    }

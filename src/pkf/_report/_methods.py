@@ -1,0 +1,129 @@
+"""What a reader needs to repeat and to cite an analysis."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from pkf import __version__
+from pkf._messages import counted
+from pkf._report._summary import Summary
+from pkf._store import Result, versus
+
+CITATION = (
+    "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with Dynamic "
+    "Process "
+    "Uncertainty for Analyzing Time-course Data. arXiv:2402.04498."
+)
+_MODELS = {
+    "constant_regulation": "the constant-regulation model",
+    "birth_death": "the birth-death model",
+}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {_text(each)}" for name, each in value.items())
+    return ", ".join(map(str, np.ravel(value)))
+
+
+def design_notes(result: Result) -> list[str]:
+    """A sentence for each way in which the samples were said to be related."""
+    sentences = {
+        "sample_key": "Observations with the same {} were averaged into one replicate.",
+        "batch_key": "Each gene was given an offset for each {}.",
+        "covariates": "Values were adjusted for {}.",
+        "baseline": "The samples labelled {} are the shared start of the courses.",
+        "weight_key": "Observations were weighted by {}.",
+    }
+    params = result.params
+    notes = [
+        text.format(f"“{_text(params[name])}”")
+        for name, text in sentences.items()
+        if params.get(name) is not None
+    ]
+    if params.get("quality_weights"):
+        notes.append("Each sample was weighted by its quality, as estimated from all genes.")
+    if params.get("missing") == "low":
+        notes.append("Missing values were taken to be below detection.")
+    return notes
+
+
+def _test_settings(summary: Summary) -> dict[str, Any]:
+    """Those of the plain test, and of the comparison if there is one."""
+    result = summary.result
+    base, found = (
+        result.reference(summary.reference),
+        {"min_change": result.settings("responses")["min_change"]},
+    )
+    if base is not None:
+        compared = result.settings(versus("responses", base))
+        found |= {"reference": summary.reference, "allow_offset": compared["allow_offset"]}
+        found["min_change, against the reference"] = compared["min_change"]
+    return found
+
+
+def options(summary: Summary) -> dict[str, str]:
+    """The arguments that have a value."""
+    given = {**summary.result.params, **_test_settings(summary), "fdr": summary.fdr}
+    del given["version"]
+    return {name: text for name, x in given.items() if x is not None and (text := _text(x))}
+
+
+def versions(result: Result) -> dict[str, str]:
+    """Of the pkf that filtered, and of what wrote the report."""
+    libraries = {name: version(name) for name in ("anndata", "numba", "numpy", "scipy", "plotly")}
+    return {
+        "pkf": __version__,
+        "pkf, for the filter": result.params["version"],
+        "Python": platform.python_version(),
+        **libraries,
+    }
+
+
+def paragraph(summary: Summary) -> str:
+    """The methods, to paste into a paper."""
+    result, tests = summary.result, _test_settings(summary)
+    params = result.params
+    model = _MODELS.get(str(params["model"]), "a user-defined model")
+
+    def beyond(name: str) -> str:
+        return f" exceeding {tests[name]:g}" if tests[name] else ""
+
+    grows = params["model"] == "birth_death"
+    between = "piecewise " + (
+        "exponential growth" if grows else "constant expression with first-order decay"
+    )
+    compared = ""
+    if "reference" in tests:
+        compared = (
+            f", and for a difference{beyond('min_change, against the reference')} from "
+            f"“{tests['reference']}”"
+            + (" other than a constant one" if tests["allow_offset"] else " at any time")
+        )
+    sentences = [
+        f"Time courses of {counted(result.adata.n_vars, 'feature')} in "
+        f"{counted(len(result.conditions), 'condition')} were analysed with pkf {__version__}, an "
+        "independent "
+        "implementation of the Pathspace Kalman Filter (Agrahar et al., 2024).",
+        *["Counts were divided by size factors and transformed as log2(x + 1)."] * result.is_log2,
+        *design_notes(result),
+        "The filter ran for "
+        f"{'up to ' * (params.get('tol') is not None)}{counted(params['n_iter'], 'iteration')} "
+        f"under {model}, with "
+        f"{params['variance']} variances, to give the process uncertainty Q.",
+        f"Each feature was tested for a change over time{beyond('min_change')}{compared}, by a "
+        "Bayes factor over "
+        "sharp, smooth and rhythmic shapes that was referred to its null distribution, with "
+        "variances "
+        "moderated by empirical Bayes.",
+        "P-values were adjusted within each condition by the method of Benjamini and Hochberg, "
+        f"and called at a false discovery rate of {summary.level}.",
+        "Switches of regulation were inferred by summing over their number, times and sizes under "
+        f"{between}, "
+        f"and listed at a Bayesian false discovery rate of {summary.level}.",
+        "Paths and their pointwise 95% intervals are averages over Gaussian processes, weighted "
+        "by empirical Bayes.",
+    ]
+    return " ".join(sentences)

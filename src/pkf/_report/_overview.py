@@ -1,0 +1,99 @@
+"""The data of the report's figures about the whole experiment."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pkf import get, pl
+from pkf._core.responses import SHAPES
+from pkf._messages import counted, listing
+from pkf._report._summary import Summary
+from pkf._store import REASONS, Result
+
+MOST_REPLICATES = 3000
+
+
+def _columns(table: pd.DataFrame, *names: str) -> dict[str, list[Any]]:
+    """As JSON takes them, which has no NaN."""
+    return {
+        name: table[name].astype(object).where(table[name].notna(), None).tolist() for name in names
+    }
+
+
+def samples(result: Result) -> pd.DataFrame | None:
+    """With principal components, unless the matrix has changed; None if they cannot be listed."""
+    for pca in (True, False) if result.points["n"].sum() <= MOST_REPLICATES else ():
+        with suppress(ValueError):
+            table = get.samples(result.adata, pca=pca, key=result.key)
+            return table.assign(sample=table["sample"].astype(str))
+    return None
+
+
+def quality(table: pd.DataFrame | None) -> str:
+    """A sentence on the samples."""
+    if table is None or table["noise"].isna().all():
+        return (
+            "The samples' quality was not assessed. That takes replicate samples, and many genes."
+        )
+    odd = table["sample"][table["stands_out"]].unique()
+    if not odd.size:
+        return "No sample is much noisier than the others."
+    return (
+        f"{counted(odd.size, 'sample stands', 'samples stand')} out as noisy: {listing(odd, 12)}."
+    )
+
+
+def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any]:
+    """The axis of time, the conditions with their samples and scores, and each view's timeline."""
+    result = summary.result
+    axis, scores = pl.TimeAxis(result, "auto"), summary.table("q_percentiles")
+    conditions = []
+    for (name, color), (points, times) in zip(
+        pl.colors(result).items(), result.courses, strict=True
+    ):
+        own: dict[str, Any] = {
+            "name": str(name),
+            "color": color,
+            "first": points.start,
+            "times": times.tolist(),
+        }
+        own["scores"] = _columns(scores[scores["condition"] == name], "percentile", "score", "sem")
+        if replicates is not None:
+            shown = replicates.columns.intersection(
+                ["sample", "time", "noise", "stands_out", "PC1", "PC2"]
+            )
+            own["samples"] = _columns(replicates[replicates["condition"] == name], *shown)
+        conditions.append(own)
+    views = []
+    for view in summary.views():
+        table = summary.part("switches", view)
+        counts = {
+            direction: [
+                np.histogram(
+                    table["time"][
+                        (table["direction"] == direction) & (table["at_start"] == at_start)
+                    ],
+                    axis.edges(axis.bars),
+                )[0].tolist()
+                for at_start in (False, True)
+            ]
+            for direction in pl.DIRECTION_COLORS
+        }
+        views.append({**view._asdict(), "counts": counts})
+    return {
+        "axis": {
+            "label": axis.label.replace("\n", " "),
+            "ranks": axis.times.tolist() if axis.scale == "rank" else None,
+            "ticks": axis.ticks,
+            "bars": axis.bars.tolist(),
+            "edges": axis.edges(axis.bars).tolist(),
+        },
+        "unit": "log2 count" if result.is_log2 else "value",
+        "colors": pl.DIRECTION_COLORS,
+        "shapes": [*SHAPES, *(reason.replace("_", " ") for reason in REASONS)],
+        "fdr": float(summary.fdr),
+        "conditions": conditions,
+        "views": views,
+    }

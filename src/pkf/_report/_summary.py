@@ -1,0 +1,180 @@
+"""A stored result, with its tables and its findings in words."""
+
+import inspect
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from pkf import get
+from pkf._design import select_genes
+from pkf._messages import counted
+from pkf._store import Result, versus
+
+_NEEDS = {
+    "comparison": "compare",
+    "compare": "compare",
+    "smoothed": "smooth",
+    "samples": "samples",
+    "switches": "switches",
+    "responses": "responses",
+    "contrasts": "responses",
+}
+_VERSUS = "_vs_reference"
+_MOST_SWITCHES_NAMED = 4
+
+
+class View(NamedTuple):
+    """A condition's own course, or its gap to the reference."""
+
+    title: str
+    condition: int
+    base: int | None
+
+    @property
+    def column(self) -> int:
+        """Its place in the stored arrays, which leave the reference out."""
+        return self.condition - (self.base is not None and self.condition > self.base)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How to present a result. Without `against`, the reference is that of a test that has run."""
+
+    adata: AnnData
+    key: str = "pkf"
+    gene_symbols: str | None = None
+    fdr: float = 0.05
+    against: Any = None
+    _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def result(self) -> Result:
+        """As it is now."""
+        return Result(self.adata, self.key)
+
+    @property
+    def reference(self) -> Any:
+        """The condition that the others were compared with, or None."""
+        result = self.result
+        base = result.usual_reference if self.against is None else result.reference(self.against)
+        return None if base is None else result.conditions[base]
+
+    @property
+    def level(self) -> str:
+        """Such as "5%"."""
+        return f"{100 * self.fdr:g}%"
+
+    def views(self) -> list[View]:
+        """Each condition, and then each comparison."""
+        names, base = self.result.conditions, self.result.reference(self.reference)
+        views = [View(str(name), i, None) for i, name in enumerate(names)]
+        others = [] if base is None else [view for view in views if view.condition != base]
+        return views + [View(f"{x.title} against {names[base]}", x.condition, base) for x in others]
+
+    def has(self, name: str) -> bool:
+        """Whether the tool behind a table or plot has run."""
+        result, plain = self.result, name.removesuffix(_VERSUS)
+        if plain == name:
+            return name not in _NEEDS or result.has(_NEEDS[name])
+        base = result.reference(self.reference)
+        return base is not None and result.has(versus(_NEEDS[plain], base))
+
+    def call(self, module: Any, name: str, **given: Any) -> Any:
+        """Call a getter or a plot with those of the run's options that it takes."""
+        function = getattr(module, name.removesuffix(_VERSUS))
+        options = {"key": self.key, "gene_symbols": self.gene_symbols, "fdr": self.fdr, **given}
+        if name.endswith(_VERSUS):
+            if self.reference is None:
+                raise ValueError(f"{name} needs a result with two or more conditions.")
+            options["reference"] = self.reference
+        takes = inspect.signature(function).parameters
+        return function(self.adata, **{name: x for name, x in options.items() if name in takes})
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A getter's, with "_vs_reference" after its name for that against the reference."""
+        return self.call(get, name)
+
+    def part(self, name: str, view: View) -> pd.DataFrame:
+        """One view's responses or switches."""
+        name += _VERSUS * (view.base is not None)
+        if name not in self._tables:
+            table = self.table(name)
+            place = self.result.conditions.get_indexer(table["condition"])
+            self._tables[name] = table.set_axis(place).sort_index(kind="stable")
+        return self._tables[name].loc[view.condition : view.condition]
+
+    def top_genes(self, count: int) -> list[str]:
+        """The names of the most significant ones."""
+        rows = get.top_genes(self.result, count)
+        return list(select_genes(self.adata, None, self.gene_symbols).names[rows])
+
+    def design(self) -> list[tuple[str, np.ndarray, str]]:
+        """Each condition's name, times and range of replicates."""
+        result, rows = self.result, []
+        for name, (points, times) in zip(result.conditions, result.courses, strict=True):
+            n = result.points["n"].iloc[points]
+            rows.append(
+                (str(name), times, f"{n.min()}" + f" to {n.max()}" * bool(n.max() > n.min()))
+            )
+        return rows
+
+    def statuses(self) -> str:
+        """How many genes have each."""
+        status = self.result.column("status").value_counts()
+        return ", ".join(f"{count:,} {name}" for name, count in status.items() if count)
+
+    def findings(self) -> dict[str, list[tuple[str, str]]]:
+        """For each of the two questions, every view's title and answer."""
+        views, result = self.views(), self.result
+        return {
+            "Which genes respond, and how far": [
+                (view.title, self._responding(view, result)) for view in views
+            ],
+            "When their regulation switches": [
+                (view.title, self._switching(view, result)) for view in views
+            ],
+        }
+
+    def _responding(self, view: View, result: Result) -> str:
+        table = self.part("responses", view)
+        if not table["pval"].notna().any():
+            return "no gene could be tested."
+        called, verb = (
+            table[table["pval_adj"] <= self.fdr],
+            "respond" if view.base is None else "differ",
+        )
+        if called.empty:
+            return f"no gene {verb}s."
+        kinds = ", ".join(f"{n:,} {shape}" for shape, n in called["shape"].value_counts().items())
+        size = f"{called['change'].abs().median():.3g}{' log2' * result.is_log2}"
+        genes = counted(len(called), f"gene {verb}s", f"genes {verb}")
+        return f"{genes} ({kinds}), by {'a median of ' * (len(called) > 1)}{size}."
+
+    def _switching(self, view: View, result: Result) -> str:
+        table = self.part("switches", view)
+        if table.empty:
+            return "no switch can be placed in time."
+        if len(table) <= _MOST_SWITCHES_NAMED:
+            return (
+                "; ".join(
+                    f"{x.gene} {x.direction} {'by' if x.at_start else 'at'} {x.time:.3g} {result.time_unit}".strip()
+                    for x in table.itertuples()
+                )
+                + "."
+            )
+        ups, later = int((table["direction"] == "up").sum()), table["time"][~table["at_start"]]
+        text = (
+            f"{counted(ups, 'switch', 'switches')} up and {len(table) - ups:,} down, in "
+            f"{counted(table['gene'].nunique(), 'gene')}"
+        )
+        if later.size < len(table):
+            text += f"; {len(table) - later.size:,} at or before the first time"
+        if later.size:
+            times = result.courses[view.condition].times
+            counts = np.bincount(np.searchsorted((times[1:] + times[:-1]) / 2, later))
+            busiest = f"{times[counts.argmax()]:.4g} {result.time_unit}".strip()
+            text += f"; {counts.max():,} near the busiest time, {busiest}"
+        return text + "."

@@ -1,0 +1,124 @@
+"use strict";
+// One gene's figures. A row is a gene in a view: gene * views.length + view.
+
+const MISSING = 255;
+const [names] = genes.names;
+const switchesOfRow = new Map();
+genes.switches.gene.forEach((gene, i) => {
+  const row = gene * views.length + genes.switches.view[i];
+  if (!switchesOfRow.has(row)) switchesOfRow.set(row, []);
+  switchesOfRow.get(row).push(i);
+});
+
+const shapeOf = (row) => overview.shapes[genes.shape[row]] ?? "";
+const fdrOf = (row) => 10 ** genes.logFdr[row];
+const isCalled = (row) => genes.logFdr[row] <= Math.fround(Math.log10(overview.fdr));
+
+function switchText(i) {
+  const { time, size, view } = genes.switches;
+  const { condition, base } = views[view[i]];
+  const start = Math.max(conditions[condition].times[0], conditions[base ?? condition].times[0]);
+  return `${size[i] > 0 ? "▲" : "▼"} ${time[i] <= Math.fround(start) ? "≤" : ""}${rounded(time[i])}`;
+}
+
+function curveOf({ range, steps }, gene) {
+  const [low, high] = range.subarray(2 * gene, 2 * gene + 2);
+  const size = steps.length / genes.curves.count;
+  const own = steps.subarray(gene * size, (gene + 1) * size);
+  const values = Array.from(own, (step) => (step === MISSING ? null : low + ((high - low) * step) / (MISSING - 1)));
+  const margin = 0.07 * (high - low) || 0.5;
+  return { values, range: Number.isFinite(low) ? [low - margin, high + margin] : [0, 1] };
+}
+
+function heightAt(x, heights, at) {
+  const right = Math.max(x.findIndex((each) => each >= at), 1);
+  const share = Math.min(Math.max((at - x[right - 1]) / (x[right] - x[right - 1]), 0), 1);
+  return at > x.at(-1) ? heights.at(-1) : heights[right - 1] + share * (heights[right] - heights[right - 1]);
+}
+
+function switchMarks(row, x, path, color, top) {
+  const isOpen = views[row % views.length].base !== null;
+  const { time, lower, upper, size, probability } = genes.switches;
+  const own = switchesOfRow.get(row) ?? [];
+  const apart = (end) => own.map((i) => Math.abs(position(end[i]) - position(time[i])));
+  return {
+    name: "switches",
+    cliponaxis: false,
+    x: own.map((i) => position(time[i])),
+    y: own.map((i) => isOpen ? top : heightAt(x, path, position(time[i]))),
+    mode: "markers",
+    marker: {
+      symbol: own.map((i) => (size[i] > 0 ? "triangle-up" : "triangle-down")),
+      size: isOpen ? 9 : 12,
+      color: isOpen ? "white" : color,
+      line: { color: "black", width: 1 },
+    },
+    error_x: { array: apart(upper), arrayminus: apart(lower), symmetric: false, color: "black", thickness: 1, width: 0 },
+    hovertext: own.map((i) => `${switchText(i)} (${rounded(lower[i])} to ${rounded(upper[i])})<br>probability ${probability[i].toFixed(2)}`),
+    hoverinfo: "text",
+  };
+}
+
+function verdict(row) {
+  const { base } = views[row % views.length];
+  const subject = base === null ? "Over time" : `Against ${conditions[base].name}`;
+  const interval = `${rounded(genes.lower[row])} to ${rounded(genes.upper[row])}`;
+  const found = isCalled(row) ? `${shapeOf(row)}, by ${rounded(genes.change[row])} (${interval})` : "not significant";
+  const tested = Number.isNaN(fdrOf(row)) ? `not tested (${shapeOf(row)})` : `${found}; FDR ${rounded(fdrOf(row), 2)}`;
+  return element("p", {}, `${subject}: ${tested}.`);
+}
+
+function drawCondition(gene, place, curves, logQ) {
+  const { points, dots } = genes.curves;
+  const part = (values, block, { first, times }) => values.slice(block * points + first, block * points + first + times.length);
+  const condition = conditions[place];
+  const { color, first } = condition;
+  const x = condition.times.map(position);
+  const [path, lower, upper] = [0, 1, 2].map((block) => part(curves.values, block, condition));
+  const ownDots = [...dots.keys()].filter((i) => dots[i] >= first && dots[i] < first + x.length);
+  const ownViews = [...views.keys()].filter((view) => views[view].condition === place);
+  const reference = conditions[views[ownViews.at(-1)].base];
+  const line = (name, y, style, more) => ({ name, x, y, mode: "lines", line: style, connectgaps: true, hoverinfo: "skip", ...more });
+  const [Q, noise] = [0, 1].map((block) => part(logQ.values, block, condition).map((y) => (y === null ? null : 10 ** y)));
+  const traces = [
+    { name: "band", ...band(x, lower, upper, color) },
+    ...(reference ? [line("reference", part(curves.values, 0, reference), { color: GREY, width: 1, dash: "dash" }, { x: reference.times.map(position) })] : []),
+    line("path", path, { color, width: 2 }),
+    {
+      name: "replicates",
+      x: ownDots.map((i) => x[dots[i] - first]),
+      y: ownDots.map((i) => curves.values[3 * points + i]),
+      mode: "markers",
+      marker: { color, size: ownDots.length > 150 ? 3 : 5, opacity: ownDots.length > 150 ? 0.25 : 0.6 },
+      hoverinfo: "skip",
+    },
+    ...ownViews.map((view) => switchMarks(gene * views.length + view, x, path, color, curves.range[1])),
+    line("Q", Q, { color, width: 1.5 }, { yaxis: "y2" }),
+    line("V(Z)", noise, { color: GREY, width: 1, dash: "dot" }, { yaxis: "y2" }),
+  ];
+  const layout = {
+    xaxis: timeAxis({ anchor: "y2" }),
+    yaxis: valueAxis(overview.unit, { domain: [0.33, 1], range: [curves.range[0], curves.range[1] + 0.04 * (curves.range[1] - curves.range[0])] }),
+    yaxis2: valueAxis("Q", { domain: [0, 0.27], type: "log", range: logQ.range, nticks: 3, exponentformat: "power", minorloglabels: "complete" }),
+  };
+  const verdicts = ownViews.map((view) => verdict(gene * views.length + view));
+  addFigure(byId("gene"), [swatch(condition), condition.name], 330, traces, layout, ...verdicts);
+}
+
+function drawGene(gene) {
+  byId("gene").querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  byId("gene").replaceChildren();
+  byId("gene-name").textContent = [...new Set(genes.names.map((each) => each[gene]))].join(" · ");
+  if (gene >= genes.curves.count) {
+    byId("gene-note").textContent = "This file holds no curves for this gene. pkf plot can draw it from the h5ad.";
+    return;
+  }
+  byId("gene-note").textContent = [
+    `Dots are ${genes.curves.areMeans ? "the means of the replicates" : "replicates"}; the line is the smoothed path, with its 95% band.`,
+    "Triangles are switches, with their 95% intervals.",
+    views.length > conditions.length ? "The dashed line is the reference, and the white triangles at the top are switches against it." : "",
+    "Below is Q, with the replicates' variance dotted.",
+  ].join(" ");
+  const [curves, logQ] = [genes.curves.values, genes.curves.logQ].map((each) => curveOf(each, gene));
+  conditions.forEach((_, place) => drawCondition(gene, place, curves, logQ));
+}

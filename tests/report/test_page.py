@@ -1,0 +1,132 @@
+import html
+import json
+import re
+from pathlib import Path
+
+import anndata
+import pytest
+from click.testing import CliRunner
+from scipy import sparse
+
+import pkf
+from pkf._report import _page
+from pkf.cli import main
+from support import STORED
+
+
+@pytest.fixture
+def adata():
+    adata = pkf.datasets.circadian(120, n_times=8)
+    pkf.pp.normalize(adata)
+    pkf.tl.filter(adata, "time", "condition")
+    return adata
+
+
+def words(path="r.html"):
+    body = Path(path).read_text("utf-8").partition("<body>")[2].partition("<script")[0]
+    return html.unescape(re.sub(r"<[^>]*>", "", body))
+
+
+def gene_data(path="r.html"):
+    return json.loads(
+        re.search(r'id="gene-data".*?>(.*?)</script>', Path(path).read_text("utf-8"))[1]
+    )
+
+
+def test_it_runs_what_is_missing_and_leaves_the_object_alone(adata):
+    before = set(adata.varm), set(adata.uns["pkf"]), list(adata.var)
+    pkf.report(adata, "r.html", reference="clock_off", fdr=0.1)
+    assert (set(adata.varm), set(adata.uns["pkf"]), list(adata.var)) == before
+    text = words()
+    pkf.tl.responses(adata, "clock_off")
+    pkf.tl.switches(adata)
+    differing = (pkf.get.responses(adata, "clock_off")["pval_adj"] <= 0.1).sum()
+    found = (
+        pkf.get.switches(adata, 0.1).query("condition == 'clock_on'")["direction"].value_counts()
+    )
+    assert f"clock_on against clock_off: {differing} genes differ" in text
+    assert f"clock_on: {found['up']} switches up and {found['down']} down" in text
+    parts = [
+        "Sample quality",
+        "None were recorded",
+        "Timeline",
+        "First switch",
+        "n_iter",
+        "arXiv",
+        "rate of 10%.",
+    ]
+    assert sorted(parts, key=text.rindex) == parts
+
+
+def test_warnings_are_stored_and_reach_the_report(adata):
+    alone = adata[::2].copy()
+    with pytest.warns(UserWarning, match="no replicates") as caught:
+        [
+            pkf.tl.filter(alone, "time", "condition"),
+            *(tool(alone) for tool in (pkf.tl.responses, pkf.tl.switches, pkf.tl.smooth)),
+        ]
+    alone.write_h5ad("a.h5ad")
+    pkf.report(anndata.read_h5ad("a.h5ad", backed="r"), "r.html")
+    assert len(caught) >= 4
+    assert all(str(each.message) in words() for each in caught)
+    assert not gene_data()["curves"]["areMeans"]
+
+
+def test_the_command_lists_the_readers_warnings_too(adata):
+    table = adata.to_df().T.rename_axis("gene")
+    Path("t.csv").write_bytes(table.rename(index={"sim001": "café"}).to_csv().encode("cp1252"))
+    done = CliRunner().invoke(main, ["run", "t.csv", "-o", "o.h5ad", "--report", "r.html"])
+    assert done.exit_code == 0, done.output
+    warned = re.findall(r"(?m)^Warning: (.*)", done.stderr)
+    assert warned
+    assert all(text in words() for text in warned)
+    assert "smooth" not in anndata.read_h5ad("o.h5ad").uns["pkf"]
+    again = CliRunner().invoke(main, ["run", "t.csv", "-o", "p.h5ad", "--report", "r.html"])
+    assert "--force" in again.stderr
+
+
+@pytest.mark.parametrize(("spare", "lists_all"), [(20_000, True), (4000, False)])
+def test_it_keeps_to_its_size_and_says_what_it_lacks(adata, monkeypatch, spare, lists_all):
+    size = pkf.report(adata, "r.html").stat().st_size
+    assert "holds curves for only" not in words()
+    limit = size - len(json.dumps(gene_data())) + spare
+    monkeypatch.setattr(_page, "_MOST_BYTES", limit)
+    assert pkf.report(adata, "r.html").stat().st_size < limit + 2000
+    data = gene_data()
+    assert f"curves for only the {data['curves']['count']} most significant of 120" in words()
+    assert (len(data["names"][0]) == 120) == lists_all == ("lists only" not in words())
+
+
+def test_changed_values_give_means_and_sparse_ones_replicates(adata):
+    adata.X = sparse.csr_matrix(adata.X)
+    assert not gene_data(pkf.report(adata, "r.html"))["curves"]["areMeans"]
+    adata.X = adata.X * 2
+    assert gene_data(pkf.report(adata, "r.html"))["curves"]["areMeans"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_result_of_format_1_and_a_single_series():
+    assert "against" in words(pkf.report(anndata.read_h5ad(STORED / "format_1.h5ad"), "r.html"))
+    adata = pkf.datasets.population()
+    pkf.tl.filter(adata, "time", model="birth_death")
+    text = words(pkf.report(adata, "r.html"))
+    assert "1 gene responds" in text
+    assert "population up at 5; population down at 15." in text
+    assert "exponential growth" in text
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "message"),
+    [
+        ("r.h5ad", {}, "end its name in .html"),
+        ("r.html", {"fdr": 5}, "between 0 and 1"),
+        ("r.html", {"reference": "clock_of"}, "clock_off"),
+        ("r.html", {"key": "other"}, "no pkf result"),
+        ("r.html/inner.html", {}, "Could not write"),
+    ],
+)
+def test_a_mistake_leaves_the_earlier_report(adata, path, options, message):
+    Path("r.html").write_text("earlier")
+    with pytest.raises((ValueError, KeyError, OSError), match=message):
+        pkf.report(adata, path, **options)
+    assert [(each.name, each.read_text()) for each in Path().iterdir()] == [("r.html", "earlier")]
