@@ -23,7 +23,9 @@ def test_a_table_reads_back_exactly(values, delimiter):
     table = pd.DataFrame({"x": values, "time": 4.0, "n": 3, "odd": True, "none": np.nan})
     table["gene"] = [names[i % 4] for i in range(len(table))]
     _tables.write_tsv(table, Path("t.tsv"), delimiter=delimiter)
-    found = pd.read_csv("t.tsv", sep=delimiter, float_precision="round_trip")
+    found = pd.read_csv(
+        "t.tsv", sep=delimiter, converters={"x": lambda x: float(x.replace("NA", "nan"))}
+    )
     pd.testing.assert_frame_equal(found.fillna(np.nan), table.fillna(np.nan), check_exact=True)
 
 

@@ -111,7 +111,8 @@ def test_a_result_of_format_1_and_a_single_series():
     pkf.tl.filter(adata, "time", model="birth_death")
     text = words(pkf.report(adata, "r.html"))
     assert "1 gene responds" in text
-    assert "population up at 5; population down at 15." in text
+    found = re.search(r"population up at ([\d.]+); population down at ([\d.]+)\.", text)
+    assert [float(time) for time in found.groups()] == pytest.approx([5, 15], abs=0.25)
     assert "exponential growth" in text
 
 

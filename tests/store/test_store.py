@@ -112,7 +112,8 @@ def test_a_file_of_format_2_opens_whole():
         pd.testing.assert_frame_equal(
             table[list(expected)].fillna(0), expected.fillna(0), check_dtype=False, rtol=1e-6
         )
-    assert all(len(table) for table in all_tables(adata).values())
+    for getter in (pkf.get.ranked_genes, pkf.get.comparison, pkf.get.rates, pkf.get.regimes):
+        assert set(getter(adata)["gene"]) == set(adata.var_names)
 
 
 def test_the_noise_is_estimated_once_until_the_measurements_change(monkeypatch):

@@ -157,14 +157,13 @@ class Summary:
         table = self.part("switches", view)
         if table.empty:
             return "no switch can be placed in time."
+        unit = f" {result.time_unit}".rstrip()
         if len(table) <= _MOST_SWITCHES_NAMED:
-            return (
-                "; ".join(
-                    f"{x.gene} {x.direction} {'by' if x.at_start else 'at'} {x.time:.3g} {result.time_unit}".strip()
-                    for x in table.itertuples()
-                )
-                + "."
+            each = (
+                f"{x.gene} {x.direction} {'by' if x.at_start else 'at'} {x.time:.3g}{unit}"
+                for x in table.itertuples()
             )
+            return "; ".join(each) + "."
         ups, later = int((table["direction"] == "up").sum()), table["time"][~table["at_start"]]
         text = (
             f"{counted(ups, 'switch', 'switches')} up and {len(table) - ups:,} down, in "
@@ -175,6 +174,6 @@ class Summary:
         if later.size:
             times = result.courses[view.condition].times
             counts = np.bincount(np.searchsorted((times[1:] + times[:-1]) / 2, later))
-            busiest = f"{times[counts.argmax()]:.4g} {result.time_unit}".strip()
+            busiest = f"{times[counts.argmax()]:.4g}{unit}"
             text += f"; {counts.max():,} near the busiest time, {busiest}"
         return text + "."
