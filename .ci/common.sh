@@ -10,6 +10,10 @@ if [ -n "${PKF_DATA:-}" ]; then
   export PKF_CACHE="${PKF_CACHE:-$PKF_DATA/liver_clock/original}"
 fi
 
+# Compile only the modules that get imported, and each just once.
+export PIP_COMPILE=0
+unset PYTHONDONTWRITEBYTECODE
+
 # The README's one-line command that runs the given program.
 readme_line() {
   grep -m 1 "^python3 -m venv .*/$1" "$root/README.md"
@@ -31,6 +35,19 @@ python_folder() {
   done
   echo "Python $1 was not found." >&2
   kill $$
+}
+
+readme_tests() {
+  copy_project "$1"
+  (cd "$work/$1" && PATH="$(python_folder "$1"):$PATH" bash -c "$(readme_line pytest)")
+}
+
+# For the report's tests, in a Debian container. Elsewhere they use what is there, or are skipped.
+install_chromium() {
+  if ! command -v chromedriver >/dev/null && [ "$(id -u)" = 0 ] && [ -f /etc/debian_version ]; then
+    (apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
+      --no-install-recommends chromium chromium-driver) >/dev/null || echo "Chromium was not installed."
+  fi
 }
 
 # Run commands side by side, print their output one after the other, and fail if any did.

@@ -113,19 +113,37 @@ def figures():
     adata = pkf.datasets.liver_clock()
     adata = pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
     pkf.tl.filter(adata, "time", "condition")
-    figure, axes = plt.subplots(1, 4, figsize=(12, 2.9), layout="constrained")
-    for ax, panel in zip(axes, ("data", "filter", "Q"), strict=False):
-        pkf.pl.trajectory(adata, "Arntl", panels=panel, ax=ax)
-        ax.set_xlabel("time (h)")
+    for tool in (pkf.tl.responses, pkf.tl.switches, pkf.tl.smooth):
+        tool(adata)
+    figure, axes = plt.subplots(2, 3, figsize=(10.5, 5.4), layout="constrained")
+    titles = {
+        "filter": "The filter\nArntl's path",
+        "Q": "Its process uncertainty Q\ndotted: the data's variance",
+    }
+    plain = pkf.tl.filter(adata, "time", "condition", copy=True)
+    for ax, (panel, title) in zip(axes[0], titles.items(), strict=False):
+        pkf.pl.trajectory(plain, "Arntl", panels=panel, ax=ax)
+        ax.set(xlabel="time (h)", ylabel="log2 counts" if panel == "filter" else "Q")
+        ax.set_title(title, fontsize=9)
         ax.get_legend().remove()
-    axes[0].set_ylabel("Arntl (Bmal1), log2 counts")
-    axes[2].set_title("Process uncertainty\nQ (dotted: data variance)", fontsize=9)
-    pkf.pl.q_percentile(adata, ax=axes[3]).set_title("All genes", fontsize=9)
+    pkf.pl.q_percentile(adata, ax=axes[0, 2]).set_title(
+        "Q against the variance\nall genes", fontsize=9
+    )
+    pkf.pl.responses(adata, conditions="WT", n_labels=6, ax=axes[1, 0])
+    axes[1, 0].set_title(
+        axes[1, 0].get_title().replace("WT\n", "Which, and how far\nWT: "), fontsize=9
+    )
+    axes[1, 0].get_legend().remove()
+    for ax, gene in zip(axes[1, 1:], ("Arntl", "Dbp"), strict=True):
+        pkf.pl.trajectory(adata, gene, panels="smooth", ax=ax)
+        ax.set(xlabel="time (h)", ylabel="log2 counts")
+        ax.set_title(f"When\n{gene} switches up (▲) and down (▼)", fontsize=9)
+        ax.get_legend().remove()
     save(figure, "liver_clock")
 
 
 def save(figure, name):
-    figure.savefig(FIGURES / f"{name}.png", dpi=110)
+    figure.savefig(FIGURES / f"{name}.png", dpi=180)
     plt.close(figure)
     print(f"Wrote docs/figures/{name}.png")
 

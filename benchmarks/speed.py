@@ -20,6 +20,7 @@ import simdkalman
 from anndata import AnnData, concat
 from scipy import special
 
+import browser
 import pkf
 from common import PAPER_GENES, main, rivals_in_r, show, spread, timings
 from pkf._core.compiled import _jit
@@ -287,6 +288,30 @@ def waiting():
     show(["what", "seconds"], [("compiling: the first demo less a later one", spread(cold - warm))])
 
 
+def report():
+    if not browser.is_installed():
+        print("Skipped: it needs chromium and chromedriver.")
+        return
+
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (2, 12):
+            adata, path = with_conditions(PAPER_GENES, count), Path(folder) / "report.html"
+            whole_call(adata)()
+            for tool in (pkf.tl.responses, pkf.tl.switches, pkf.tl.smooth):
+                tool(adata)
+            (writing,), opening = timings(partial(pkf.report, adata, path), rounds=5), []
+            for _ in range(5):
+                with browser.chromium() as driver:
+                    driver.get("about:blank")
+                    start = time.perf_counter()
+                    driver.get(path.as_uri())
+                    browser.wait_until_drawn(driver)
+                    opening.append(time.perf_counter() - start)
+            rows.append((count, path.stat().st_size / 1e6, spread(writing), spread(opening)))
+    show(["conditions", "MB", "writing (s)", "opening, until a gene is drawn (s)"], rows)
+
+
 def profile():
     call, profiler = whole_call(paper_sized(), n_jobs=1), cProfile.Profile()
     call()
@@ -331,5 +356,16 @@ def vectorisation():
 
 if __name__ == "__main__":
     main(
-        [answers, command, waiting, tools, rivals, scaling, filter_scaling, profile, vectorisation]
+        [
+            answers,
+            command,
+            waiting,
+            report,
+            tools,
+            rivals,
+            scaling,
+            filter_scaling,
+            profile,
+            vectorisation,
+        ]
     )

@@ -1,14 +1,14 @@
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from anndata import concat
-from selenium import webdriver
+from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
 import pkf
+from browser import chromium, is_installed, wait_until_drawn
 
 AWKWARD = [
     "</script><script>window.ran = 1</script>",
@@ -21,19 +21,9 @@ AWKWARD = [
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+    if not is_installed():
         pytest.skip("This needs chromium and chromedriver.")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in (
-        "headless",
-        "no-sandbox",
-        "disable-dev-shm-usage",
-        "disable-background-networking",
-    ):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+    with chromium() as driver:
         yield driver
 
 
@@ -58,7 +48,7 @@ def show(browser, tmp_path):
 
 def drawn(browser):
     """Each of the chosen gene's figures, as its traces by name."""
-    browser.execute_async_script("drawing.then(arguments[0])")
+    wait_until_drawn(browser)
     script = "return [...document.querySelectorAll('#gene .plot')].map((plot) => plot.data)"
     return [
         {trace["name"]: trace for trace in traces[::-1]}
@@ -150,7 +140,7 @@ def test_labels_stay_text_and_the_page_fits(browser, show, n_conditions, width):
     assert browser.title == AWKWARD[0]
     for name in AWKWARD:
         find(browser, "#search").clear()
-        find(browser, "#search").send_keys(name + webdriver.Keys.ENTER)
+        find(browser, "#search").send_keys(name + Keys.ENTER)
         assert rows(browser)[0][0] == name
         assert len(drawn(browser)) == n_conditions
         assert find(browser, "#gene-name").text.startswith(name)

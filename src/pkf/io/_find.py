@@ -119,8 +119,8 @@ def _best(source: Source, sheets: list[Sheet]) -> Reading:
 
 def _is_a_sheet(table: Table) -> bool:
     names = find_column(table.header, "sample")
-    is_narrow = table.is_numeric.sum() <= _MOST_COLUMNS_OF_A_SHEET + 1
-    return names is not None and is_narrow and table.codes(names).max() + 1 == len(table)
+    is_narrow = int(table.is_numeric.sum()) <= _MOST_COLUMNS_OF_A_SHEET + 1
+    return names is not None and is_narrow and int(table.codes(names).max()) + 1 == len(table)
 
 
 def _chosen(

@@ -13,7 +13,8 @@ from pkf._core.responses._size import largest_departure, learn_weights
 
 _MOST_TIMES = 100
 _MOST_TO_LEARN_FROM = 4000
-_VALUES_PER_PART = 2**18
+# Smaller parts would leave the threads waiting on each other for the GIL.
+_VALUES_PER_PART = 2**19
 
 
 @serial_blas

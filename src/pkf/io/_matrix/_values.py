@@ -40,7 +40,7 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
     def is_trait(column: int) -> bool:
         """Such as each subject's weight."""
         codes = table.codes(column) if groups and len(numeric) < 30 else np.zeros(1, int)
-        return codes.max() > 0 and any(is_constant(codes, group) for group in groups)
+        return int(codes.max()) > 0 and any(is_constant(codes, group) for group in groups)
 
     measured = [column for column in numeric if not is_code(column) and not is_trait(column)]
     # A concentration is what was measured, if nothing else is.

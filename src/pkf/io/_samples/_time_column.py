@@ -142,7 +142,7 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
             return TimeColumn(column, 3, False)
     cells = table.cells[:_MOST_NAMES, column].tolist()
     names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
-    is_long = len(table) > _MOST_NAMES or table.is_numeric.sum() < MIN_POINTS
+    is_long = len(table) > _MOST_NAMES or int(table.is_numeric.sum()) < MIN_POINTS
     strength, count, is_even = evidence_of_times(base_names(names if is_long else cells), request)
     if not strength and has_role(heading, "sample") and 2 * len(names) <= len(table):
         return TimeColumn(column, 0.3, True, True)
