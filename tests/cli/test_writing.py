@@ -4,6 +4,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pkf
+from pkf._core.switches import _scan, compile_scan
 from pkf._messages import progress_bar
 from pkf.cli import _tables, main
 from pkf.cli._ahead import working_ahead
@@ -70,6 +72,24 @@ def test_what_fails_or_warns_ahead_is_done_again_here():
             result("fails")
     with working_ahead(work, ["fine", "dies"]) as result:
         assert int(result("fine")) == here
+
+
+def test_the_scan_is_compiled_ahead_for_the_types_that_it_gets(monkeypatch):
+    kernel, seen = _scan._scan, set()
+
+    def noting(*arguments):
+        seen.add(tuple(map(numba.typeof, arguments)))
+        kernel(*arguments)
+
+    monkeypatch.setattr(_scan, "_scan", noting)
+    compile_scan()
+    (ahead,) = seen
+    adata = pkf.datasets.circadian(100)
+    pkf.pp.normalize(adata)
+    pkf.tl.filter(adata, "time", "condition")
+    for reference in (None, "clock_off"):
+        pkf.tl.switches(adata, reference)
+    assert seen == {ahead}
 
 
 def test_a_long_step_shows_its_clock(monkeypatch, capsys):

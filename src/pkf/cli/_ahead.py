@@ -1,4 +1,4 @@
-"""Let a forked process work ahead, since matplotlib can use only one core in each."""
+"""Let a forked process work ahead, since matplotlib and the compiler use only one core in each."""
 
 import os
 import pickle
@@ -8,6 +8,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from pkf._core.compiled import thread_count
+from pkf._core.switches import compile_scan, scan_awaits_caching
+from pkf._messages import progress_bar
+
 
 @contextmanager
 def working_ahead(
@@ -15,7 +19,7 @@ def working_ahead(
 ) -> Iterator[Callable[[str], bytes]]:
     """Give a function like `work`, which has the results for these names from another process.
 
-    That process touches no file and says nothing. Whatever it cannot do without an error or a
+    That process writes no output and says nothing. Whatever it cannot do without an error or a
     warning is done again here. Only Linux can be trusted to fork.
     """
     if sys.platform != "linux" or not names:
@@ -49,9 +53,30 @@ def working_ahead(
                     os.waitpid(child, 0)
 
 
+@contextmanager
+def compiling_ahead(n_jobs: int | None) -> Iterator[Callable[[], None]]:
+    """On a first run, have the switches' scan compiled meanwhile. Give a function that waits."""
+
+    def work(_: str) -> bytes:
+        compile_scan()
+        return b"cached"
+
+    names = ["scan"] if scan_awaits_caching() and thread_count(n_jobs) > 1 else []
+    with working_ahead(work, names) as result:
+
+        def wait() -> None:
+            for name in names:
+                with progress_bar(None, "Compiling"):
+                    result(name)
+
+        yield wait
+
+
 def _work_and_exit(work: Callable[[str], bytes], names: Sequence[str], sender: int) -> None:
     try:
         signal.set_wakeup_fd(-1)
+        for descriptor in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
         warnings.simplefilter("error", UserWarning)
         parent, done = os.getppid(), {}
         for name in names:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pkf import datasets, pp, tl
 from pkf._report import Summary
+from pkf.cli._ahead import compiling_ahead
 from pkf.cli._console import say
 from pkf.cli._destination import Destination
 from pkf.cli._run import analyse
@@ -18,9 +19,10 @@ def demo_command(folder: Path | None, force: bool) -> None:
     destination = Destination(folder / "result.h5ad", folder, folder, folder / "report.html", force)
     destination.check([])
     say("Simulating RNA-seq with the circadian clock on and off. These are not real data.")
-    adata = datasets.circadian(n_replicates=3)
-    pp.normalize(adata)
-    tl.filter(adata, "time", "condition")
-    summary = Summary(adata)
-    analyse(summary, "clock_off", reach=1, smooth=True, n_jobs=None)
+    with compiling_ahead(None) as wait:
+        adata = datasets.circadian(n_replicates=3)
+        pp.normalize(adata)
+        tl.filter(adata, "time", "condition")
+        summary = Summary(adata)
+        analyse(summary, wait, "clock_off", reach=1, smooth=True, n_jobs=None)
     destination.write(summary, "pkf demo: simulated data", None, lambda: None)

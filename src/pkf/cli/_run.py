@@ -1,5 +1,6 @@
 """`pkf run`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from pkf._measure import choose_matrix, is_in_memory, read_piece
 from pkf._messages import Message, Option, check_count, check_fdr, check_min_change, listing, warn
 from pkf._report import Summary
 from pkf._store import Result
+from pkf.cli._ahead import compiling_ahead
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
 from pkf.cli._reading import read_table, take_table_options
@@ -50,7 +52,7 @@ def run_command(
 
     options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
 
-    with ExitStack() as stack:
+    with compiling_ahead(destination.n_jobs) as wait, ExitStack() as stack:
         if len(source) > 1 or not is_container(source[0]):
             adata, root = _read_table(source, reading, options), None
         elif reading:
@@ -70,7 +72,9 @@ def run_command(
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         tl.filter(adata, **options)
         summary = Summary(adata, options["key_added"], gene_symbols, fdr)
-        analyse(summary, reference, reach, smooth, options["n_jobs"], min_change, allow_offset)
+        analyse(
+            summary, wait, reference, reach, smooth, destination.n_jobs, min_change, allow_offset
+        )
         destination.write(
             summary,
             f"Time courses of {source[0].resolve().parent.name if source[1:] else source[0].name}",
@@ -81,6 +85,7 @@ def run_command(
 
 def analyse(
     summary: Summary,
+    wait_for_scan: Callable[[], None],
     reference: str | None,
     reach: int,
     smooth: bool,
@@ -93,14 +98,17 @@ def analyse(
     shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
     if reference is not None or len(Result(summary.adata, summary.key).conditions) > 1:
         tl.compare(summary.adata, reference, **shared)
-    for against in dict.fromkeys([None, summary.reference]):
+    references = dict.fromkeys([None, summary.reference])
+    for against in references:
         offset = allow_offset and against == summary.reference
         tl.responses(summary.adata, against, min_change=min_change, allow_offset=offset, **shared)
-        tl.switches(summary.adata, against, **shared)
     tl.rank_genes(summary.adata, **shared)
     tl.change_points(summary.adata, reach=reach, **shared)
     if smooth:
         tl.smooth(summary.adata, **shared)
+    wait_for_scan()
+    for against in references:
+        tl.switches(summary.adata, against, **shared)
     say_findings(summary)
 
 

@@ -42,6 +42,11 @@ def test_a_constant_in_another_file_renews_the_cache(run):
     assert run().stdout == "2\n"
 
 
+def test_a_kernel_awaits_caching_until_some_process_has_run_it(run):
+    ask = "from pkf._core.compiled import awaits_caching; print(awaits_caching(value))"
+    assert [run(ask).stdout for _ in range(2)] == ["True\n1\n", "False\n1\n"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_or_damaged_cache_does_not_stop_the_work(run):
     full = run("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))")

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -57,6 +58,13 @@ def kernel(function: Function) -> Function:
         compiled.enable_caching()
         _forgive_faults(compiled._cache)
     return cast("Function", compiled)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a cache for other processes to fill, and nothing in it yet."""
+    folder, python = compiled.stats.cache_path, "".join(map(str, sys.version_info[:2]))
+    pattern = f"*.{compiled.__qualname__}-*.py{python}*.nbi"
+    return bool(folder) and not compiled.signatures and not any(Path(folder).glob(pattern))
 
 
 def _forgive_faults(cache: Any) -> None:

@@ -1,5 +1,6 @@
 """When the rate of expression changes: a posterior over sets of switch times."""
 
 from pkf._core.switches._find import Switches, find_switches
+from pkf._core.switches._warm_up import compile_scan, scan_awaits_caching
 
-__all__ = ["Switches", "find_switches"]
+__all__ = ["Switches", "compile_scan", "find_switches", "scan_awaits_caching"]
