@@ -183,6 +183,16 @@ def test_proteins_below_detection():
     ).all()
 
 
+def test_only_gaps_at_low_values_suggest_a_detection_limit_in_a_large_table():
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="missing='low'"):
+        filtered(experiments.below_detection(rng, 20_000, 2, 0)[0])
+    anywhere = experiments.below_detection(rng, 20_000, 0, 0)[0]
+    anywhere.X = 30 + rng.normal(size=anywhere.n_vars) + rng.normal(0, 0.3, anywhere.shape)
+    anywhere.X[rng.random(anywhere.shape) < 0.1] = np.nan
+    assert (filtered(anywhere).varm["pkf_n"] < 3).sum() > 20_000
+
+
 @pytest.mark.filterwarnings("ignore:.*no replicates")
 @pytest.mark.parametrize("unit", [1, 1000, 0.37])
 def test_rounding_is_no_change(unit):

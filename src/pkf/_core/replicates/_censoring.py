@@ -9,6 +9,8 @@ from pkf._core.noise import MIN_VALUES, moderated
 
 _GENES_PER_BIN = 100
 _MOST_BINS = 20
+# Enough to know a mean rank to 0.003.
+_MOST_RANKED = 20_000
 
 
 def fill_absences(fit: Fit, expected: Ints, limit: float) -> Fit:
@@ -62,5 +64,10 @@ def follows_intensity(fit: Fit, expected: Ints) -> bool:
         levels, lacking = mean[seen], (n < expected)[seen]
     if not lacking.any():
         return False
-    rank = np.searchsorted(np.sort(levels), levels[lacking]).mean() / levels.size
+    draw = np.random.default_rng(0).choice
+    among, ranked = (
+        np.sort(each if each.size <= _MOST_RANKED else draw(each, _MOST_RANKED))
+        for each in (levels, levels[lacking])
+    )
+    rank = np.searchsorted(among, ranked).mean() / among.size
     return bool(len(n) >= MIN_VALUES and 0.5 - rank > max(0.08, 5 / np.sqrt(12 * lacking.sum())))
