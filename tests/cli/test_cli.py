@@ -57,6 +57,17 @@ def test_a_table_and_sheet_give_the_librarys_result(counts):
 
 
 @pytest.mark.usefixtures("counts")
+@pytest.mark.parametrize("only", ["--report out.html", "--tables out"])
+def test_any_one_output_is_enough(only):
+    before = set(files())
+    nothing = command("run counts.h5ad --normalize")
+    assert nothing.exit_code == 2
+    assert "--report" in nothing.stderr
+    succeeds(f"run counts.h5ad --normalize {only}")
+    assert {name[:3] for name in set(files()) - before} == {"out"}
+
+
+@pytest.mark.usefixtures("counts")
 def test_a_forgotten_condition_is_pointed_out():
     assert (
         "'Genotype' should divide them, pass --condition-key"

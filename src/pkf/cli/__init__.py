@@ -111,11 +111,11 @@ def main() -> None:
 
 @main.command()
 @_inputs
-@click.option("-o", "--output", required=True, type=_FILE, help="The h5ad to write.")
-@click.option("--report", type=_FILE, help="Also write one HTML file to open and send.")
-@click.option("--tables", type=_FOLDER, help="Also write tidy tables into this folder.")
+@click.option("-o", "--output", type=_FILE, help="Write the input and all results as an h5ad.")
+@click.option("--report", type=_FILE, help="Write one HTML file to open and send.")
+@click.option("--tables", type=_FOLDER, help="Write tidy tables into this folder.")
 @_choice("--table-format", list(TABLE_FORMATS), "The tables' format.")
-@click.option("--plots", type=_FOLDER, help="Also write figures into this folder.")
+@click.option("--plots", type=_FOLDER, help="Write figures into this folder.")
 @_choice("--plot-format", list(PLOT_FORMATS), "The figures' format.")
 @_force
 @_table_options
@@ -172,11 +172,16 @@ def run(**options: Any) -> None:
 
     \b
     Examples:
+      pkf run counts.csv --normalize --report report.html
       pkf run counts.csv --normalize -o result.h5ad --tables tables --plots figures
       pkf run counts.tsv --samples sheet.xlsx --condition-key genotype --normalize -o result.h5ad
       pkf run cells.h5ad --time-key day --condition-key cell_type --sample-key mouse -o result.h5ad
       pkf run growth.csv --model birth_death -o result.h5ad
     """  # noqa: D301
+    if not any(options[name] for name in ("output", "report", "tables", "plots")):
+        raise click.UsageError(
+            "Missing option '-o' / '--output'. Pass it, or --report, --tables or --plots."
+        )
     with reporting():
         from pkf.cli._run import run_command
 

@@ -22,7 +22,7 @@ _NEED_THE_INPUT = ("trajectory", "samples")
 class Destination(NamedTuple):
     """The output options of `pkf run`."""
 
-    output: Path
+    output: Path | None
     tables: Path | None
     plots: Path | None
     report: Path | None
@@ -41,7 +41,7 @@ class Destination(NamedTuple):
 
     def check(self, inputs: list[Path]) -> None:
         """Raise unless every output can be written without harm."""
-        if self.output.suffix.lower() != ".h5ad":
+        if self.output and self.output.suffix.lower() != ".h5ad":
             raise ValueError(
                 f"The output is an h5ad, so end its name in .h5ad: {str(self.output)!r}."
             )
@@ -49,13 +49,13 @@ class Destination(NamedTuple):
         if self.report:
             check_report_name(self.report)
             extras.append(self.report)
-        check_targets([self.output, *extras], self.force)
+        check_targets(filter(None, [self.output, *extras]), self.force)
         for path in extras:
             if path.exists() and any(map(path.samefile, inputs)):
                 raise ValueError(
                     f"{str(path)!r} is an input and would be replaced. Choose another folder."
                 )
-            if self.output.resolve() in path.resolve().parents:
+            if self.output and self.output.resolve() in path.resolve().parents:
                 raise ValueError(f"{str(self.output)!r} cannot be both the output and a folder.")
 
     def write(
@@ -80,7 +80,8 @@ class Destination(NamedTuple):
             for name in sorted(plots, key=ahead.__contains__):
                 writers[plots[name]] = partial(_write_picture, drawn, name)
             # Last, so that a workflow manager that waits for the h5ad finds the rest in place.
-            writers[self.output] = partial(write_h5ad, summary.adata, root)
+            if self.output:
+                writers[self.output] = partial(write_h5ad, summary.adata, root)
             write_all(writers, close_input)
         possible = [*map(self._table_paths, TABLE_FORMATS), *map(self._plot_paths, PLOT_FORMATS)]
         for stale in {path for paths in possible for path in paths.values()} - set(writers):
