@@ -247,15 +247,15 @@ def no_replicates():
 if __name__ == "__main__":
     main(
         [
-            score,
-            population,
-            rank_genes,
-            null_pvalues,
             responses_in_real_data,
             responses,
             response_sizes,
             switches,
             switches_in_real_data,
+            score,
+            population,
+            rank_genes,
+            null_pvalues,
             held_out,
             rates,
             samples,

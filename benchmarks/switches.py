@@ -127,7 +127,8 @@ def draw_calibration(judged):
     ax.set(xlabel="probability", ylabel="share of switches that are right", aspect="equal")
     ax.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False, fontsize=8)
-    figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "calibration.png", dpi=170)
+    path = Path(__file__).parents[1] / "docs" / "figures" / "calibration.png"
+    figure.savefig(path, dpi=200, bbox_inches="tight")
 
 
 def calls(adata, *keys, **options):
