@@ -180,9 +180,9 @@ def test_a_failed_write_leaves_the_input_whole(failure):
     succeeds(line := "run counts.h5ad -o counts.h5ad --force")
     before = files()
     code = f"{FAILURES[failure]}\nfrom pkf.cli import main\nmain()"
-    done = subprocess.run(
-        [sys.executable, "-c", code, *line.split(), "--n-iter", "2"], capture_output=True, text=True
-    )
+    # Without -B, the limit leaves truncated bytecode that breaks every later import.
+    command = [sys.executable, "-B", "-c", code, *line.split(), "--n-iter", "2"]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == {"full disk": 1, "terminated": 143, "killed": -9}[failure], (
         done.stderr
     )
