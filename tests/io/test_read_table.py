@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import pkf
@@ -147,6 +147,8 @@ def test_annotations_on_both_sides_go_to_var():
 
 
 @given(st.lists(st.floats(allow_infinity=False), min_size=6, max_size=6), st.sampled_from(",;\t"))
+@example([0.0, 1e16, 3e16, 0.0, 9e-308, 2e-308], ",")
+@example([0.0, 1.5e308, 1.7e308, 0.0, 0.5, 0.25], ",")
 def test_numbers_survive_exactly(values, delimiter):
     table = write(text([ROWS[0], ["g", *map(repr, values)]], delimiter))
     np.testing.assert_array_equal(read_table(table, decimal=".").X[:, 0], values)

@@ -164,7 +164,8 @@ def distance(table: Table, some: list[int], others: list[int]) -> float:
     a, b = (x[np.isfinite(x) & (x != 0)] for x in (table.glance.values[c] for c in (some, others)))
     if min(np.unique(a).size, np.unique(b).size) < 2:
         return 0
-    gap = abs(np.log(np.median(np.abs(a)) / np.median(np.abs(b))))
+    # Near the ends of the floats' range, a ratio or np.median's mean would overflow.
+    gap = np.ptp([np.log(np.quantile(np.abs(x), 0.5)) for x in (a, b)])
     signs = sorted([(a < 0).mean(), (b < 0).mean()])
     wholes = sorted([(a % 1 == 0).mean(), (b % 1 == 0).mean()])
     differ = (signs[0] == 0 and signs[1] > 0.2 and gap > 1) or (
