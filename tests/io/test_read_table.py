@@ -154,6 +154,12 @@ def test_numbers_survive_exactly(values, delimiter):
     np.testing.assert_array_equal(read_table(table, decimal=".").X[:, 0], values)
 
 
+def test_a_rising_column_that_spans_all_floats_is_a_sample():
+    values = [-1.7e308, 1.5e308, 1.7e308]
+    rows = [[f"g{i}", repr(value), *ROWS[1][2:]] for i, value in enumerate(values)]
+    np.testing.assert_array_equal(read_table(write(text([ROWS[0], *rows]))).X[0], values)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

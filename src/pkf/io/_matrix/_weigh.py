@@ -23,6 +23,8 @@ from pkf.io._samples._slots import MARGIN
 _CLEAR_ENOUGH = 4
 
 
+# A step between huge values may become infinite, and still compares as it should.
+@np.errstate(over="ignore")
 def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading:
     """Its strength is 0 or less if building it can only explain why there is none."""
     if sheet is None:

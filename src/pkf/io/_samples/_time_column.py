@@ -115,8 +115,8 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
         distinct = np.unique(values)
         if not np.isfinite(values).all() or distinct.size < MIN_POINTS:
             return None
-        if (values[1:] > values[:-1]).all() and column < 2:
-            counts = values[-1] == values[0] + (len(table) - 1) or has_role(heading, "annotation")
+        if (np.diff(values) > 0).all() and column < 2:
+            counts = np.ptp(values) == len(table) - 1 or has_role(heading, "annotation")
             is_clear = (
                 not counts
                 and _are_times(values)
