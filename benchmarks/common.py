@@ -18,6 +18,7 @@ import pandas as pd
 import pkf
 
 PAPER_GENES = 32_337
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 
 def main(sections):

@@ -1,13 +1,12 @@
 """The paper's table and figures: python benchmarks/paper.py [table] [figures]"""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot as plt
 
 import pkf
-from common import main, show
+from common import FIGURES, main, show
 from experiments import make, population_truth
 from pkf.baselines import adaptive_kf, ipls, unscented_kf, unscented_rts
 
@@ -16,7 +15,6 @@ DRAWS = 200
 TUNING_SEEDS = range(1000, 1020)
 Q_GRID = 10.0 ** np.arange(-2, 5)
 TIMES = np.arange(41) / 2
-FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 AS_PAPER = {"variance": "sample", "q_init": "variance"}
 BASELINES = {
     "adaptive KF": adaptive_kf,

@@ -1,14 +1,12 @@
 """The sections of accuracy.py about switches."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import ruptures
 from matplotlib import pyplot as plt
 
 import pkf
-from common import real_counts, real_path, real_table, show
+from common import FIGURES, real_counts, real_path, real_table, show
 from experiments import PLANTED, circadian_switches, judge_switches, planted_switches, real_noise
 
 PENALTIES = (4, 6, 9, 13, 18, 25, 35, 50, 80)
@@ -127,8 +125,7 @@ def draw_calibration(judged):
     ax.set(xlabel="probability", ylabel="share of switches that are right", aspect="equal")
     ax.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False, fontsize=8)
-    path = Path(__file__).parents[1] / "docs" / "figures" / "calibration.png"
-    figure.savefig(path, dpi=200, bbox_inches="tight")
+    figure.savefig(FIGURES / "calibration.png", dpi=200, bbox_inches="tight")
 
 
 def calls(adata, *keys, **options):

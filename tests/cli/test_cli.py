@@ -181,8 +181,8 @@ def test_a_failed_write_leaves_the_input_whole(failure):
     before = files()
     code = f"{FAILURES[failure]}\nfrom pkf.cli import main\nmain()"
     # Without -B, the limit leaves truncated bytecode that breaks every later import.
-    command = [sys.executable, "-B", "-c", code, *line.split(), "--n-iter", "2"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    arguments = [sys.executable, "-B", "-c", code, *line.split(), "--n-iter", "2"]
+    done = subprocess.run(arguments, capture_output=True, text=True)
     assert done.returncode == {"full disk": 1, "terminated": 143, "killed": -9}[failure], (
         done.stderr
     )

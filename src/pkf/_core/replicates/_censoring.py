@@ -64,6 +64,7 @@ def follows_intensity(fit: Fit, expected: Ints) -> bool:
         levels, lacking = mean[seen], (n < expected)[seen]
     if not lacking.any():
         return False
+    # At random, since a stride could fall on the same point of every gene.
     draw = np.random.default_rng(0).choice
     among, ranked = (
         np.sort(each if each.size <= _MOST_RANKED else draw(each, _MOST_RANKED))
