@@ -5,12 +5,15 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from xml.dom import minidom
 
 import anndata
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from support import command, experiment, files, succeeds
@@ -94,3 +97,26 @@ def test_the_layout_of_anndata_014(kind):
     np.testing.assert_array_equal(written.layers["counts"], adata.X + 1)
     np.testing.assert_array_equal(written.raw.X, adata.X)
     assert "CD4/CD8" in written.obs
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
+@pytest.mark.parametrize("number", [signal.SIGTERM, 9])
+def test_a_kill_ends_the_forked_process_too(number):
+    code = f"""
+import os, time
+from pkf.cli._ahead import working_ahead
+from pkf.cli._signals import exiting_on_signals
+def work(_):
+    open("child", "w").write(str(os.getpid()))
+    os.kill(os.getppid(), {int(number)})
+    time.sleep(60)
+with exiting_on_signals(), working_ahead(work, ["slow"]) as result:
+    result("slow")
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=50).returncode in (143, -9)
+    deadline = time.monotonic() + 10
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int(Path("child").read_text()))
+        while child.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)

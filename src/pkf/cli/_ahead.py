@@ -3,7 +3,9 @@
 import os
 import pickle
 import signal
+import socket
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -25,7 +27,7 @@ def working_ahead(
     if sys.platform != "linux" or not names:
         yield work
         return
-    receiver, sender = os.pipe()
+    receiver, sender = (end.detach() for end in socket.socketpair())
     child = None
     done: dict[str, bytes] | None = None
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning), suppress(OSError):
@@ -75,15 +77,22 @@ def compiling_ahead(n_jobs: int | None) -> Iterator[Callable[[], None]]:
 def _work_and_exit(work: Callable[[str], bytes], names: Sequence[str], sender: int) -> None:
     try:
         signal.set_wakeup_fd(-1)
+        threading.Thread(target=_exit_with_parent, args=[sender], daemon=True).start()
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
         warnings.simplefilter("error", UserWarning)
-        parent, done = os.getppid(), {}
+        done = {}
         for name in names:
-            if os.getppid() == parent:
-                with suppress(Exception):
-                    done[name] = work(name)
+            with suppress(Exception):
+                done[name] = work(name)
         with os.fdopen(sender, "wb") as stream:
             pickle.dump(done, stream)
     finally:
         os._exit(0)
+
+
+def _exit_with_parent(connection: int) -> None:
+    """The parent never writes, so a read returns only once it has ended, in whatever way."""
+    with suppress(OSError):
+        os.read(connection, 1)
+    os._exit(0)

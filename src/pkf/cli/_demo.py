@@ -16,8 +16,10 @@ def demo_command(folder: Path | None, force: bool) -> None:
     if folder is None:
         names = (Path("pkf-demo" if number == 1 else f"pkf-demo-{number}") for number in count(1))
         folder = next(name for name in names if force or not name.exists())
-    destination = Destination(folder / "result.h5ad", folder, folder, folder / "report.html", force)
-    destination.check([])
+    destination = Destination(
+        [], folder / "result.h5ad", folder, folder, folder / "report.html", force
+    )
+    destination.check()
     say("Simulating RNA-seq with the circadian clock on and off. These are not real data.")
     with compiling_ahead(None) as wait:
         adata = datasets.circadian(n_replicates=3)

@@ -9,7 +9,7 @@ import pandas as pd
 from pkf._messages import listing
 from pkf.cli._console import say
 from pkf.cli._containers import is_container
-from pkf.cli._outputs import check_targets, write_all
+from pkf.cli._outputs import check_targets, free_name, is_input, sign, write_all
 from pkf.cli._reading import read_table, take_table_options
 from pkf.cli._tables import write_tsv
 from pkf.io import UnclearNamesError
@@ -32,9 +32,12 @@ def inspect_command(
     if write_sheet is not None:
         if write_sheet.suffix.lower() not in (".csv", ".tsv", ".txt"):
             raise ValueError(f"End the sheet's name in .csv or .tsv: {str(write_sheet)!r}.")
-        check_targets([write_sheet], force)
         if write_sheet.exists() and any(map(write_sheet.samefile, source)):
             raise ValueError(f"{str(write_sheet)!r} is the input. Give the sheet another name.")
+        inputs = [*source, given.get("samples", source[0])]
+        if (free := free_name(write_sheet, partial(is_input, inputs=inputs))) != write_sheet:
+            say(f"{write_sheet} is an input, so the sheet goes to {free}.")
+        check_targets([write_sheet := free], force)
     try:
         adata = read_table(source, time_key, given)
     except UnclearNamesError as error:
@@ -49,6 +52,7 @@ def inspect_command(
         sheet = obs.drop(columns="sample", errors="ignore").rename_axis("sample").reset_index()
         delimiter = "," if write_sheet.suffix.lower() == ".csv" else "\t"
         write_all({write_sheet: partial(write_tsv, sheet, delimiter=delimiter)}, lambda: None)
+        sign(write_sheet)
         say(f"Wrote {write_sheet}. Correct it, and pass it with --samples.")
 
 

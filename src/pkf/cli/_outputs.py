@@ -1,16 +1,61 @@
-"""Write files so that a failure or a kill leaves whatever was there before."""
+"""Write files so that no input is lost, and a failure or a kill leaves what was there before."""
 
 import os
 import re
 import shutil
+import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from pkf._messages import in_turn
 from pkf.cli._signals import UNFINISHED, uninterrupted
 
 Writer = Callable[[Path], object]
+
+# A signature fills the last tenth of a second of a file's time, in NTFS's steps of 100 ns.
+_SIGNATURES, _TICK = 1_000_000, 100
+
+
+def _signature(path: Path) -> int:
+    return zlib.crc32(b"pkf %d" % path.stat().st_size) % _SIGNATURES * _TICK
+
+
+def sign(path: Path) -> None:
+    """Mark a file as pkf's own, by the last digits of its time of modification.
+
+    A TSV has no room for a mark, and unlike one in the content, this is gone after any edit. A file
+    system with coarse times drops it too, which only means that the file is never cleared away.
+    """
+    period = _SIGNATURES * _TICK
+    moment = (time.time_ns() // period - 1) * period + _signature(path)
+    with suppress(OSError):
+        os.utime(path, ns=(moment, moment))
+
+
+def is_signed(path: Path) -> bool:
+    """Whether pkf wrote this file, and nothing has changed it since."""
+    if path.is_symlink() or not path.is_file():
+        return False
+    return path.stat().st_mtime_ns % (_SIGNATURES * _TICK) == _signature(path)
+
+
+def is_input(path: Path, inputs: Sequence[Path]) -> bool:
+    """Whether a file is one of the inputs, or lies in an input's folder and is not pkf's own."""
+    if not path.is_file():
+        return False
+    folders = {*path.resolve().parents, *path.absolute().parents}
+    in_folder = any(each.resolve() in folders for each in inputs)
+    return any(map(path.samefile, inputs)) or (in_folder and not is_signed(path))
+
+
+def free_name(path: Path, is_taken: Callable[[Path], bool]) -> Path:
+    """`path`, or else the first of name_pkf, name_pkf2 and so on that is not taken."""
+    ends = ("" if n == 0 else "_pkf" if n == 1 else f"_pkf{n}" for n in count())
+    return next(x for end in ends if not is_taken(x := path.with_stem(path.stem + end)))
 
 
 def check_targets(targets: Iterable[Path], force: bool) -> None:

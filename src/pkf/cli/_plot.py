@@ -32,6 +32,8 @@ def plot_command(
         raise ValueError(f"--kind {kind} is about all genes, so leave --genes out.")
     if not is_container(source):
         raise ValueError(f"{str(source)!r} is not an h5ad or zarr store. Make one with pkf run.")
+    if output.exists() and output.samefile(source):
+        raise ValueError(f"{str(output)!r} is the input. Give the figure another name.")
     check_targets([output], force)
     with ExitStack() as stack:
         adata, _ = stack.enter_context(open_container(source))

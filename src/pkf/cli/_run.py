@@ -41,10 +41,11 @@ def run_command(
     **options: Any,
 ) -> None:
     """Read, analyse and write. `options` are those of the outputs, the reader and the filter."""
+    reading = take_table_options(options)
+    options["inputs"] = [*source, reading.get("samples", source[0])]
     destination = Destination._make(options.pop(name) for name in Destination._fields)
     options["n_jobs"] = destination.n_jobs
-    reading = take_table_options(options)
-    destination.check([*source, reading.get("samples", source[0])])
+    destination.check()
     Options(*(options[name] for name in Options._fields)).settings()
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)

@@ -11,7 +11,7 @@ from pyarrow import compute
 
 from pkf._core.compiled import run_blocks, slices
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _BREAK = re.compile(r"[\t\r\n]")
 _ROWS_PER_BLOCK = 2**14
