@@ -1,8 +1,10 @@
 """Files in the shapes that particular programs write. All names and numbers are invented."""
 
+import csv
 import gzip
 import shutil
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,11 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from openpyxl.utils.datetime import MAC_EPOCH
 
 from pkf.io import read_table
+from pkf.io._grid import _files
+from pkf.io._grid._files import File
 from support import succeeds, write
 
 NAMES = [f"WT_{t}h_rep{r}" for t in (0, 3, 6) for r in (1, 2)]
@@ -301,3 +306,158 @@ def test_xls_and_zip():
     with pytest.raises(ValueError, match=r"worksheet='data/counts\.tsv'"):
         read_table("a.zip")
     assert_counts(read_table("a.zip", worksheet="old.xls"))
+
+
+def featurecounts(samples, extra=()):
+    """Each gene's exons are listed with semicolons."""
+    rows = [["Geneid", "Chr", "Start", "End", "Strand", "Length", *extra]]
+    rows[0] += [f"{NAMES[i]}.bam" for i in samples]
+    for place, gene in enumerate(GENES):
+        exons = range(1000, 1000 * (9, 12, 2, 9)[place], 1000)
+        lists = ([1 for _ in exons], exons, [x + 99 for x in exons], ["+" for _ in exons])
+        attributes = [{"gene_name": f"G{place}", "gene_version": 3}[x] for x in extra]
+        rows.append([gene, *(";".join(map(str, x)) for x in lists), 900, *attributes])
+        rows[-1] += list(COUNTS[place, samples])
+    return "# Program:featureCounts v2.0.6; Command:featureCounts\n" + tsv(rows)
+
+
+@pytest.mark.filterwarnings("ignore:The numbers in 'gene_version' went to var")
+@pytest.mark.parametrize("extra", [(), ("gene_name",), ("gene_name", "gene_version")])
+def test_featurecounts_with_lists_of_exons_and_extra_attributes(extra):
+    text = featurecounts(range(6), extra)
+    for delimiter in "\t, ":
+        assert_counts(read_table(write(text.replace("\t", delimiter))))
+    for place, name in enumerate(NAMES):
+        write(featurecounts([place], extra), f"run/{name}.txt")
+    assert_counts(read_table("run"))
+
+
+@pytest.mark.parametrize("reference", [1, 2])
+def test_a_series_of_two_channels_has_the_design_of_the_one_that_varies(reference):
+    def rows(channel, agents, hours):
+        head = f"!Sample_characteristics_ch{channel}"
+        return tsv(
+            [[head, *(f"agent: {x}" for x in agents)], [head, *(f"time: {x}h" for x in hours)]]
+        )
+
+    def read(agents_of_reference):
+        channels = {
+            reference: rows(reference, agents_of_reference, [0] * 6),
+            3 - reference: rows(3 - reference, ["mock", "drug"] * 3, [0, 0, 3, 3, 6, 6]),
+        }
+        top, mark, body = Path(series("uvwxyz")).read_text().partition("!series_matrix_table_begin")
+        return read_table(write(top + channels[1] + channels[2] + mark + body))
+
+    assert_counts(adata := read(["mock"] * 6))
+    assert adata.obs["condition"].tolist() == ["mock", "drug"] * 3
+    with pytest.warns(UserWarning, match="Both channels .* vary in 'agent'"):
+        read(["drug", "mock"] * 3)
+
+
+def test_dianns_report_is_filtered_as_its_matrices_are():
+    passing = {"Decoy": 0, "Q.Value": 0.01, "Global.PG.Q.Value": 0.001, "PG.Q.Value": 0.04}
+    extra = {"decoy": {"Decoy": 1}, "doubt": {"Global.PG.Q.Value": 0.02}, "weak": {"Q.Value": 0.03}}
+    rows = [
+        {"Run": run, "Protein.Group": name, "PG.MaxLFQ": value, **passing, **extra.get(name, {})}
+        for run, values in zip(NAMES, COUNTS.T, strict=True)
+        for name, value in zip([*GENES, *extra], [*values, 7, 8, 9], strict=True)
+    ]
+    rows[0]["PG.Q.Value"] = 0.06
+    adata = read_table(write(pd.DataFrame(rows).to_csv(sep="\t", index=False)))
+    assert_counts(adata[:, sorted(adata.var_names)].copy(), np.where(FIRST, np.nan, COUNTS))
+
+
+def test_a_very_long_cell_is_no_open_quote():
+    limit, evidence = csv.field_size_limit(), ";".join(map(str, range(40_000)))
+    rows = [[*row, cell] for row, cell in zip(ROWS, ["ids", "a", evidence, "b", "c"], strict=True)]
+    assert_counts(adata := read_table(write(tsv(rows))))
+    assert adata.var["ids"].iloc[1] == evidence
+    assert csv.field_size_limit() == limit
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_an_open_quote_is_named_however_much_it_swallows(delimiter):
+    rows = [ROWS[0], ['"g', *ROWS[1][1:]], *ROWS[1:] * 3000]
+    with pytest.raises(ValueError, match="row 2: a quote is never closed"):
+        read_table(write(tsv(rows).replace("\t", delimiter)), delimiter=delimiter)
+
+
+def spreadsheet(suffix, sheets, merged=(), hidden=(), from_1904=False):
+    """`merged` has (first row, last row, first column, last column). Floats are shown as times."""
+    if suffix == "xls":
+        book = xlwt.Workbook()
+        book.dates_1904 = from_1904
+        clock = xlwt.easyxf(num_format_str="h:mm:ss")
+        for title, rows in sheets.items():
+            sheet = book.add_sheet(title)
+            sheet.visibility = int(title in hidden)
+            for (row, column), value in np.ndenumerate(np.array(rows, object)):
+                if value is not None:
+                    sheet.write(row, column, value, *[clock] * isinstance(value, float))
+            sheet.merged_ranges.extend(merged)
+    else:
+        book = openpyxl.load_workbook(workbook(**sheets))
+        book.epoch = MAC_EPOCH if from_1904 else book.epoch
+        for sheet in book:
+            sheet.sheet_state = "hidden" if sheet.title in hidden else "visible"
+            for cell in sheet["A"]:
+                cell.number_format = "h:mm:ss" if isinstance(cell.value, float) else "General"
+            for top, bottom, left, right in merged:
+                sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
+        book.active = len(sheets) - 1
+    book.save(f"made.{suffix}")
+    return f"made.{suffix}"
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls"])
+class TestWorkbooks:
+    def test_cells_merged_downwards_hold_for_each_row(self, suffix):
+        rows = [["sample", "condition", "time"], *([x, None, None] for x in "uvwxyz")]
+        rows[1][1:], rows[3][2], rows[4][1], rows[5][2] = ["WT", 0], 3, "KO", 6
+        merged = [(1, 3, 1, 1), (4, 6, 1, 1), (1, 2, 2, 2), (3, 4, 2, 2), (5, 6, 2, 2)]
+        table = write(tsv([["gene", *"uvwxyz"], *ROWS[1:]]))
+        assert_counts(adata := read_table(table, spreadsheet(suffix, {"a": rows}, merged)))
+        assert adata.obs["condition"].tolist() == ["WT"] * 3 + ["KO"] * 3
+
+    def test_a_heading_merged_over_two_rows_counts_once(self, suffix):
+        top = [["gene", "0h", None, "3h", None, "6h", None], [None, *[1, 2] * 3]]
+        merged = [(0, 1, 0, 0), (0, 0, 1, 2), (0, 0, 3, 4), (0, 0, 5, 6)]
+        assert_counts(adata := read_table(spreadsheet(suffix, {"a": top + ROWS[1:]}, merged)))
+        assert adata.obs["replicate"].tolist() == ["1", "2"] * 3
+
+    @pytest.mark.parametrize("from_1904", [False, True])
+    def test_durations_of_over_a_day(self, suffix, from_1904):
+        hours = range(1, 60, 6)
+        rows = [["Time", "A1", "A2"], *([x / 24, x, 2 * x] for x in hours)]
+        adata = read_table(spreadsheet(suffix, {"a": rows}, from_1904=from_1904))
+        np.testing.assert_allclose(adata.obs["time"], hours)
+
+    def test_a_hidden_worksheet_is_read_only_if_asked_for(self, suffix):
+        old = [ROWS[0], *([row[0], *(x + 1 for x in row[1:])] for row in ROWS[1:])]
+        book = spreadsheet(suffix, {"old": old, "final": ROWS}, hidden=["old"])
+        assert_counts(read_table(book))
+        assert_counts(read_table(book, worksheet="old"), COUNTS + 1)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+@pytest.mark.parametrize("program", ["htseq", "featureCounts"])
+def test_an_archives_members_count_together_against_the_limit(kind, program, monkeypatch):
+    sizes = [len(File("", partial(Path(x).open, "rb")).read()) for x in write_samples(program)]
+    archive = shutil.make_archive("packed", kind, ".", "run")
+    monkeypatch.setattr(_files, "MAX_BYTES", sum(sizes) - 1)
+    with pytest.raises(ValueError, match=r"packed\S+ is past the limit.*Unpack it"):
+        read_table(archive)
+    shutil.unpack_archive(archive, "unpacked", **({} if kind == "zip" else {"filter": "data"}))
+    assert_counts(read_table("unpacked"))
+    monkeypatch.setattr(_files, "MAX_BYTES", sum(sizes))
+    assert_counts(read_table(archive))
+
+
+@pytest.mark.parametrize("delimiter", [",", " ", "    "])
+def test_cells_are_counted_whatever_parts_them(delimiter, monkeypatch):
+    table = write(tsv(ROWS).replace("\t", delimiter))
+    monkeypatch.setattr(_files, "MAX_CELLS", 35)
+    assert_counts(read_table(table))
+    monkeypatch.setattr(_files, "MAX_CELLS", 34)
+    with pytest.raises(ValueError, match="past the limit"):
+        read_table(table)

@@ -16,7 +16,7 @@ from pkf.io._formats._plate import plate_export, plate_map
 from pkf.io._formats._proteomics import protein_table
 from pkf.io._formats._source import Source
 from pkf.io._grid._cells import Grid
-from pkf.io._grid._files import File, files_in
+from pkf.io._grid._files import File, check_total_size, files_in
 from pkf.io._grid._header import table_in
 from pkf.io._grid._load import grids_of
 from pkf.io._grid._table import Table
@@ -87,6 +87,7 @@ def _parts(files: list[File], request: Request) -> dict[str, Callable[[], Grid]]
     if len(files) == 1:
         parts = grids_of(files[0], request)
     else:
+        check_total_size(files if request.worksheet is None else [])
         parts = {f.name: partial(_first_grid, f, request) for f in files}
     if request.worksheet is None:
         return parts
@@ -168,6 +169,7 @@ def _sheets(samples: Place | pd.DataFrame, request: Request) -> Iterator[Sheet]:
     for read in parts.values():
         try:
             grid = read()
+            grid = grid._replace(cells=grid.cells.unescaped())
             yield geo_sheet(grid, request) or Sheet(
                 plate_map(grid) or table_in(grid, plain), request
             )

@@ -16,6 +16,10 @@ from pkf._core.constant import VALUE
 @kernel
 def value():
     return VALUE
+
+@kernel
+def half(x):
+    return x / 2
 """
 
 
@@ -55,3 +59,18 @@ def test_a_full_or_damaged_cache_does_not_stop_the_work(run):
     run()
     assert [path.write_bytes(b"") for path in Path("cache").rglob("*.nb?")]
     assert run().stdout == "1\n"
+
+
+def test_two_first_runs_cannot_leave_one_types_code_under_anothers_name(run):
+    # Both see an empty index. The first to write its code is the last to write the index.
+    race = """
+from pkf._core.user import half
+files = half._cache._cache_file
+save_index, indexes = files._save_index, []
+files._load_index, files._save_index = dict, indexes.append
+half(5), half(5.0)
+save_index(indexes[0])
+"""
+    assert run(race).returncode == 0
+    later = run("from pkf._core.user import half; print(half(5), half.stats.cache_hits.total())")
+    assert later.stdout.split()[:2] == ["2.5", "1"]

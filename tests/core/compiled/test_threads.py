@@ -10,6 +10,8 @@ from pkf._core.compiled import _threads
 def _four_cores(monkeypatch):
     monkeypatch.setattr(_threads.numba.config, "NUMBA_NUM_THREADS", 4)
     monkeypatch.setattr(_threads, "_allowed_cores", lambda: 8)
+    for name in (*_threads._SCHEDULERS, "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
 
 
 def test_blocks_run_side_by_side_and_come_back_in_order():
@@ -41,6 +43,21 @@ def test_n_jobs():
 def test_a_quota_limits_the_threads(monkeypatch):
     monkeypatch.setattr(_threads, "_allowed_cores", lambda: 2)
     assert _threads.thread_count(None) == _threads.thread_count(9) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("SLURM_CPUS_PER_TASK", "2", [2, 2, 2]),
+        ("NSLOTS", "1", [1, 1, 1]),
+        ("NSLOTS", "64", [4, 4, 3]),
+        ("OMP_NUM_THREADS", "2,1", [2, 2, 3]),
+        *(("OMP_NUM_THREADS", junk, [4, 4, 3]) for junk in ("", "0", "-1", "many")),
+    ],
+)
+def test_a_schedulers_limit_holds_and_openmps_is_the_default(name, value, expected, monkeypatch):
+    monkeypatch.setenv(name, value)
+    assert [_threads.thread_count(n) for n in (None, -1, 3)] == expected
 
 
 def test_an_interrupt_stops_the_other_threads_inside_their_blocks():

@@ -56,6 +56,7 @@ def kernel(function: Function) -> Function:
     # RuntimeError: nowhere is writable, so each process compiles afresh.
     with contextlib.suppress(RuntimeError):
         compiled.enable_caching()
+        _name_code_by_signature(compiled._cache._cache_file)
         _forgive_faults(compiled._cache)
     return cast("Function", compiled)
 
@@ -65,6 +66,23 @@ def awaits_caching(compiled: Any) -> bool:
     folder, python = compiled.stats.cache_path, "".join(map(str, sys.version_info[:2]))
     pattern = f"*.{compiled.__qualname__}-*.py{python}*.nbi"
     return bool(folder) and not compiled.signatures and not any(Path(folder).glob(pattern))
+
+
+def _name_code_by_signature(files: Any) -> None:
+    """Make the cache safe for processes that fill it at once.
+
+    numba gives each signature the first free number, with no lock, so two processes can take the
+    same one and leave a signature pointing at another's code. With names that depend only on the
+    signature, the worst that a race can do is to drop an entry, which is compiled again.
+    """
+
+    def save(key: Any, code: Any) -> None:
+        digest = hashlib.sha256(f"{numba.__version__} {key!r}".encode()).hexdigest()
+        name = files._data_name(int(digest[:14], 16))
+        files._save_data(name, code)
+        files._save_index(files._load_index() | {key: name})
+
+    files.save = save
 
 
 def _forgive_faults(cache: Any) -> None:

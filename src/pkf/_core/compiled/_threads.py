@@ -18,7 +18,8 @@ from pkf._messages import Message, Option
 Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")
 
-
+# The cores that Slurm, Grid Engine, PBS Pro, Torque and LSF gave a job. They may not enforce it.
+_SCHEDULERS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
 _running = threading.local()
 
 
@@ -34,6 +35,12 @@ def _allowed_cores() -> int:
     return int(joblib.cpu_count())
 
 
+def _within(cores: int, *variables: str) -> int:
+    """At most the number in each of these environment variables. OpenMP's may be a list."""
+    values = (os.environ.get(name, "").partition(",")[0].strip() for name in variables)
+    return min([cores, *(int(x) for x in values if x.isdecimal() and int(x) > 0)])
+
+
 def check_stopped() -> None:
     """Call this often in a long block, so that an error or Ctrl-C does not wait for its end."""
     if getattr(_running, "stop", None):
@@ -41,10 +48,14 @@ def check_stopped() -> None:
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Resolve `n_jobs`: None and -1 mean every core, -2 all but one, and so on."""
-    cores = min(int(numba.config.NUMBA_NUM_THREADS), _allowed_cores())
+    """Resolve `n_jobs`: None and -1 mean every allowed core, -2 all but one, and so on.
+
+    OMP_NUM_THREADS is often set only to quieten BLAS, so a positive `n_jobs` overrides it.
+    """
+    cores = _within(min(int(numba.config.NUMBA_NUM_THREADS), _allowed_cores()), *_SCHEDULERS)
+    usual = _within(cores, "OMP_NUM_THREADS")
     if n_jobs is None:
-        return cores
+        return usual
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise ValueError(
             Message(
@@ -52,7 +63,7 @@ def thread_count(n_jobs: int | None) -> int:
                 f" must be a number of threads, or None or -1 for every core, not {n_jobs!r}.",
             )
         )
-    return min(int(n_jobs), cores) if n_jobs > 0 else max(cores + 1 + int(n_jobs), 1)
+    return min(int(n_jobs), cores) if n_jobs > 0 else max(usual + 1 + int(n_jobs), 1)
 
 
 def slices(length: int, size: int) -> list[slice]:

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from pkf._messages import Message, Option
+from pkf._messages import Message, Option, listing
 from pkf.io._formats._source import Source
 from pkf.io._grid._cells import Cells, Grid
 from pkf.io._grid._header import table_in
@@ -15,7 +15,7 @@ from pkf.io._samples._sheet import Sheet
 _FIELDS = {
     "geo_accession": "sample",
     "title": "title",
-    "source_name_ch1": "source",
+    "source_name": "source",
     "description": "description",
     "supplementary_file_1": "file",
     "supplementary_file": "file",
@@ -24,20 +24,40 @@ _FIELDS = {
 
 def geo_sheet(grid: Grid, request: Request) -> Sheet | None:
     """The samples' accessions, titles and characteristics."""
-    columns: dict[str, dict[int, str]] = defaultdict(dict)
+    # By heading, channel and sample.
+    facts: dict[str, dict[str, dict[int, str]]] = defaultdict(lambda: defaultdict(dict))
     for place, name in enumerate(grid.cells[:2000, 0] if len(grid.cells) else ()):
-        field = name.removeprefix("!Sample_")
-        if name.startswith("!Sample_characteristics"):
+        if not (line := re.fullmatch(r"!Sample_(\w+?)(?:_ch(\d))?", name)):
+            continue
+        field, channel = line.groups("1")
+        for sample, cell in enumerate(grid.cells.row(place, None).cells[1:]):
             # A sample that lacks one has its later ones a line higher, so each cell is read alone.
-            for sample, cell in enumerate(grid.cells.row(place, None).cells[1:]):
-                if match := re.fullmatch(r"([^:]+):\s*(.*)", cell):
-                    columns[match[1].strip()].setdefault(sample, match[2])
-        elif field != name and field in _FIELDS and _FIELDS[field] not in columns:
-            columns[_FIELDS[field]] = dict(enumerate(grid.cells.row(place, None).cells[1:]))
-    if "sample" not in columns:
+            if field == "characteristics" and (match := re.fullmatch(r"([^:]+):\s*(.*)", cell)):
+                facts[match[1].strip()][channel].setdefault(sample, match[2])
+            elif field in _FIELDS:
+                facts[_FIELDS[field]][channel].setdefault(sample, cell)
+    if "sample" not in facts:
         return None
-    rows = ([own.get(sample, "") for own in columns.values()] for sample in columns["sample"])
-    table = Table(f"the samples of {grid.name}", list(columns), Cells.of(rows), decimal=".")
+    samples = facts["sample"]["1"]
+    columns, swapped = {}, []
+    for heading, channels in facts.items():
+        found = [tuple(own.get(sample, "") for sample in samples) for own in channels.values()]
+        # Of two channels, one usually holds a common reference, which says nothing of the design.
+        varying = list(dict.fromkeys(own for own in found if len(set(own)) > 1))
+        columns[heading] = (varying or found)[0]
+        swapped += [heading] * (len(varying) > 1 and heading != "source")
+    warning = (
+        f"Both channels of {grid.name} vary in {listing(swapped)}, as in a dye swap or a loop "
+        "design. The design is that of channel 1, and no ratio was reversed. If that is wrong, "
+        "correct the sheet that `pkf inspect FILE --write-sheet sheet.csv` writes."
+    )
+    table = Table(
+        f"the samples of {grid.name}",
+        list(columns),
+        Cells.of(zip(*columns.values(), strict=True)),
+        decimal=".",
+        warnings=(warning,) * bool(swapped),
+    )
     return Sheet(table, request, makes_conditions=True)
 
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pkf._messages import Message, Option, listing, progress_bar
 from pkf.io._formats._source import Source
 from pkf.io._grid._cells import Cells, Grid, Piece
-from pkf.io._grid._files import File
+from pkf.io._grid._files import File, check_total_size
 from pkf.io._grid._header import table_in
 from pkf.io._grid._load import grids_of
 from pkf.io._grid._numbers import is_number
@@ -34,6 +34,7 @@ _TEXT_FILE = re.compile(
     r"\.(txt|tsv|tab|csv|sf|counts?|htseq|out|results)(\.gz)?$|^[^.]*$", re.IGNORECASE
 )
 _COUNTS = ["NumReads", "est_counts", "expected_count"]
+_GTF_ATTRIBUTE = re.compile(r"[A-Za-z_]+")
 _STRANDS = ["unstranded", "forward", "reverse"]
 # In a stranded library, at least this share of the reads is on one strand.
 _STRANDED = 0.8
@@ -52,6 +53,7 @@ def per_sample_files(files: Sequence[File], request: Request) -> Source | None:
     chosen = next(filter(None, mains), None) or [
         f for f in files if _TEXT_FILE.search(f.name.rpartition("/")[2])
     ]
+    check_total_size(chosen)
     samples: list[_Sample] = []
     faults = {}
     with progress_bar(len(chosen), "Reading samples", "file") as bar:
@@ -99,7 +101,7 @@ def _sample(file: File, request: Request) -> _Sample | None:
     if not has_header:
         is_star = len(header) == 4 and "N_unmapped" in table.cells[:4, 0]
         header = ["", *_STRANDS] if is_star else [*[""] * (len(header) - 1), "count"]
-    elif (header[0] == "Geneid" and len(header) == 7) or len(header) == 2:
+    elif len(header) == 2 or _is_featurecounts_of_one_sample(table):
         header = [*[""] * (len(header) - 1), "count"]
     table = replace(table, header=header)
     kind = tuple(
@@ -115,6 +117,16 @@ def _sample(file: File, request: Request) -> _Sample | None:
         or not any(re.search(r"\d", x) for x in kind)
     )
     return _Sample(file.name, table, kind) if kind and is_known else None
+
+
+def _is_featurecounts_of_one_sample(table: Table) -> bool:
+    """Six fixed columns, any that --extraAttributes took from the GTF file, and the counts."""
+    extras = zip(table.header[6:-1], table.is_numeric[6:-1], strict=True)
+    return (
+        table.header[0] == "Geneid"
+        and len(table.header) >= 7
+        and all(not is_numeric or _GTF_ATTRIBUTE.fullmatch(name) for name, is_numeric in extras)
+    )
 
 
 def _heading(samples: list[_Sample], request: Request) -> str:

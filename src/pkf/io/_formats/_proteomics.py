@@ -21,6 +21,12 @@ _FLAGS = ["reverse", "decoy", "potential contaminant", "contaminant", "only iden
 _FALSE_ID = r"(?i)^((rev__|con__|contam_|cont_|crap-)[^;]*;?)+$"
 _PERSEUS_KIND = re.compile(r"^[CNTM]: ")
 _PERSEUS_ROW = re.compile(r"#!\{(.+?)\}(.*)")
+# The filters that DIA-NN applies to its own matrices, and leaves to the reader of its main report.
+_MOST_Q = {
+    **dict.fromkeys(["q value", "global q value", "global pg q value"], 0.01),
+    **dict.fromkeys(["lib q value", "lib pg q value"], 0.01),
+    "pg q value": 0.05,
+}
 _QUANTITIES = ["pg maxlfq", "pg normalised", "pg quantity"]
 
 
@@ -46,7 +52,7 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
     names = list(map(_plain, table.header))
     request = replace(request, has_known_annotations=True)
     if "run" in names and "protein group" in names:
-        table, request = _one_row_per_protein(table, names, request)
+        table, request = _one_row_per_protein(_confident(table, names), names, request)
     else:
         ids = (column for column, name in enumerate(names) if name in _IDS)
         unique = (table.titles[c] for c in ids if table.codes(c).max() + 1 == len(table))
@@ -74,6 +80,21 @@ def _groups(
     return Sheet(sheet, request, makes_conditions=True)
 
 
+def _confident(table: Table, names: list[str]) -> Table:
+    """The rows of DIA-NN's main report whose q-values pass."""
+    columns = [column for column, name in enumerate(names) if name in _MOST_Q]
+    limits = np.array([_MOST_Q[names[column]] for column in columns])
+    doubtful = (table.numbers(columns) > limits[:, None]).any(axis=0)
+    if not doubtful.any():
+        return table
+    rule = "a q-value over 0.01, or over 0.05 for a protein in one run"
+    if doubtful.all():
+        warning = f"Every row of {table.name} has {rule}. They were all kept; check the search."
+        return replace(table, warnings=(*table.warnings, warning))
+    note = f"Left out {doubtful.sum():,} rows with {rule}, as DIA-NN's matrices do."
+    return replace(table.pick(~doubtful), notes=(*table.notes, note))
+
+
 def _one_row_per_protein(table: Table, names: list[str], request: Request) -> tuple[Table, Request]:
     """DIA-NN's main report repeats a protein's quantity for each of its precursors."""
     quantity = next(
@@ -91,7 +112,7 @@ def _one_row_per_protein(table: Table, names: list[str], request: Request) -> tu
 
 def _without_false_hits(table: Table) -> Table:
     names = list(map(_plain, table.header))
-    tests = [(names.index(name), r"^\+$") for name in _FLAGS if name in names]
+    tests = [(names.index(name), r"(?i)^(\+|1|true)$") for name in _FLAGS if name in names]
     tests += [(names.index(name), _FALSE_ID) for name in _IDS[:-1] if name in names]
     is_false = np.zeros(len(table), bool)
     for column, pattern in tests:

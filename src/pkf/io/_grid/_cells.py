@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pkf._core.compiled import Ints
 
@@ -87,6 +88,11 @@ class Cells:
         return replace(
             self, whole=Piece(text, *(x[rows] for x in numbers)), columns=self.columns[columns]
         )
+
+    def unescaped(self) -> "Cells":
+        """Without the apostrophe that keeps a spreadsheet from taking +Dox for a formula."""
+        text = pc.replace_substring_regex(self.whole.text, r"^'('*\s*[-=+@＝＋－＠])", r"\1")
+        return replace(self, whole=self.whole._replace(text=text))
 
     def _places(self, rows: Any, columns: Any) -> Ints:
         column = np.reshape(self.columns[columns], (-1, 1))

@@ -2,23 +2,26 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pkf._core.compiled import thread_count
 from pkf._messages import suggestion
 
 MAX_BYTES = 512 * 2**20
 MAX_CELLS = 200_000_000
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+# Workbooks, and text in UTF-16 or UTF-32.
+_TABLES_WITH_NULS = (b"PK", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")
 _HIDDEN = re.compile(r"(^|/)(\.[^/.]|__MACOSX|~\$)")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
@@ -28,33 +31,56 @@ class File(NamedTuple):
 
     name: str
     open: Callable[[], Any]
+    archive: str = ""
 
     def read(self) -> bytearray:
         """Its content, unpacked."""
-        with _naming_damage(self.name), self.open() as stream:
-            data = self._within_limit(stream)
-        for magic, opener in _OPENERS.items():
-            if data.startswith(magic):
-                with _naming_damage(self.name, OSError), opener(io.BytesIO(data)) as stream:
-                    return self._within_limit(stream)
-        return data
-
-    def _within_limit(self, stream: Any) -> bytearray:
-        # In pieces, since read(n) takes n bytes of address space whatever the file's size.
         data = bytearray()
-        while piece := stream.read(2**20):
+        for piece in self.pieces():
             data += piece
-            if len(data) > MAX_BYTES:
-                raise too_large(self.name)
         return data
 
+    def pieces(self) -> Iterator[bytes]:
+        """The same, a megabyte at a time, since read(n) takes n bytes of address space."""
+        with _naming_damage(self.name), self.open() as raw, ExitStack() as stack:
+            stream, size = raw, 0
+            for magic, opener in _OPENERS.items():
+                if raw.peek(len(magic)).startswith(magic):
+                    stack.enter_context(_naming_damage(self.name, OSError))
+                    stream = stack.enter_context(opener(raw))
+            while piece := stream.read(2**20):
+                if (size := size + len(piece)) > MAX_BYTES:
+                    raise too_large(self.name)
+                yield piece
 
-def too_large(name: str) -> ValueError:
+
+def check_total_size(files: Iterable[File]) -> None:
+    """Refuse an archive whose tables are past the limit together, before any of them is held."""
+    totals = Counter[str]()
+    for file in filter(lambda file: file.archive, files):
+        # A member that is damaged, or too large by itself, is refused if it is ever read.
+        with suppress(ValueError):
+            pieces = file.pieces()
+            first = next(pieces, b"")
+            if b"\0" not in first or first.startswith(_TABLES_WITH_NULS):
+                totals[file.archive] += len(first) + sum(map(len, pieces))
+        if totals[file.archive] > MAX_BYTES:
+            raise too_large(file.archive, "Unpack it, and pass the folder or the table.")
+
+
+def too_large(
+    name: str, cure: str = "Store data of that size as h5ad, which pkf streams."
+) -> ValueError:
     """The error for a file past a limit."""
     return ValueError(
         f"{name} is past the limit for a table: {MAX_BYTES >> 20} MB unpacked, or "
-        f"{MAX_CELLS:,} cells. Store data of that size as h5ad, which pkf streams."
+        f"{MAX_CELLS:,} cells. {cure}"
     )
+
+
+def reading_threads() -> int:
+    """At most two, since each holds a piece of the table in several forms."""
+    return min(thread_count(None), 2)
 
 
 @contextmanager
@@ -80,11 +106,11 @@ def files_in(path: Path) -> Iterator[list[File]]:
             found = [File(p.relative_to(path).as_posix(), partial(p.open, "rb")) for p in inside]
         elif isinstance(archive, zipfile.ZipFile):
             names = (name for name in archive.namelist() if not name.endswith("/"))
-            found = [File(name, partial(archive.open, name)) for name in names]
+            found = [File(name, partial(archive.open, name), path.name) for name in names]
         elif archive:
             with _naming_damage(path.name):
                 members = [member for member in archive if member.isfile()]
-            found = [File(m.name, partial(archive.extractfile, m)) for m in members]
+            found = [File(m.name, partial(archive.extractfile, m), path.name) for m in members]
         elif path.stat().st_size > MAX_BYTES:
             raise too_large(path.name)
         else:

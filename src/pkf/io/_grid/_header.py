@@ -124,6 +124,8 @@ def _with_merged_cells(cells: Cells, start: int) -> tuple[list[str], int]:
     """The header and its last row, where the row above has a label over each group of columns."""
     header, upper = (cells.row(place, None).cells for place in (start, start - 1))
     places = [place for place, cell in enumerate(upper) if cell and place]
+    # A heading that is merged down over both rows counts once.
+    lower = ["" if upper[place : place + 1] == [x] else x for place, x in enumerate(header)]
     if (
         not start
         or _is_comment(cells.row(start - 1))
@@ -136,14 +138,14 @@ def _with_merged_cells(cells: Cells, start: int) -> tuple[list[str], int]:
         spread[place] = spread[place] or spread[place - 1]
     if (
         upper[0]
-        and header[0]
+        and lower[0]
         and not has_role(header[0], "time")
         and all(map(is_number, filter(None, header[1:])))
     ):
         return [upper[0], *spread], start - 1
     if len(set(header[1:])) == len(header[1:]):
         return header, start
-    joined = (f"{group}_{name}".strip("_") for group, name in zip(spread, header[1:], strict=False))
+    joined = (f"{group}_{name}".strip("_") for group, name in zip(spread, lower[1:], strict=False))
     return [upper[0] or header[0], *joined], start
 
 

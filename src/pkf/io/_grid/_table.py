@@ -16,6 +16,7 @@ from pkf._core.compiled import Bools, Floats, Ints, run_blocks, slices
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, logger, suggestion, warn
 from pkf.io._grid._cells import Cells
+from pkf.io._grid._files import reading_threads
 from pkf.io._grid._numbers import FORMULA, find_decimal, holds, is_number, to_numbers
 
 _ROWS_GLANCED_AT = 200
@@ -132,7 +133,7 @@ class Table:
             values[run] = found.reshape(-1, len(own))
             return cells.filter(bad).unique()[:20].to_pylist() if bad.any() else []
 
-        if words := list(dict.fromkeys(chain(*run_blocks(convert, runs, 2)))):
+        if words := list(dict.fromkeys(chain(*run_blocks(convert, runs, reading_threads())))):
             cure = self._cure(words, decimal)
             raise ValueError(Message(f"{own._locate(words[0], columns)} ", cure))
         return values

@@ -2,16 +2,19 @@
 
 import csv
 import re
+import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from contextlib import contextmanager
+from itertools import islice, pairwise
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from pkf._core.compiled import run_blocks
+from pkf._core.compiled import run_blocks, slices
 from pkf.io._grid import _files
 from pkf.io._grid._cells import Cells, Grid, Piece, Row
 from pkf.io._grid._decode import tidy
@@ -21,6 +24,8 @@ _FIRST_BYTES, _BYTES_PER_PIECE = 2**16, 2**20
 _LINES_SNIFFED = 200
 _MOST_LINES_IN_A_CELL = 50
 _MOST_COLUMNS_FOR_ARROW = 1000
+_DELIMITERS = "\t;,| "
+_csv_limit = threading.Lock()
 
 
 def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid:
@@ -28,7 +33,7 @@ def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid
     # Enough for several lines, however long they are.
     head = data[: max(4 * _FIRST_BYTES, 4 * data.find(b"\n"))].decode("utf-8", "ignore")
     delimiter = delimiter or _sniff(tidy(head).split("\n"))
-    if delimiter != " " and data.count(delimiter.encode()) > _files.MAX_CELLS:
+    if len(data) > _files.MAX_CELLS and _count_cells(data, delimiter) > _files.MAX_CELLS:
         raise _files.too_large(name)
 
     def split(piece: tuple[int, slice]) -> Piece:
@@ -39,8 +44,29 @@ def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid
             text, delimiter, line, name
         )
 
-    cells = Cells.joined(run_blocks(split, list(_pieces(data)), 2))
+    with _cells_of_any_length():
+        cells = Cells.joined(run_blocks(split, list(_pieces(data)), _files.reading_threads()))
     return Grid(name, cells.pick(cells.first_filled() >= 0), delimiter)
+
+
+def _count_cells(data: bytes | bytearray, delimiter: str) -> int:
+    """With spaces as the delimiter, a run of them parts two cells."""
+    if delimiter != " ":
+        return data.count(delimiter.encode()) + data.count(b"\n")
+    codes = np.frombuffer(data, np.uint8)
+    blanks = (codes[x.start : x.stop + 1] <= ord(" ") for x in slices(codes.size, _BYTES_PER_PIECE))
+    return sum(int(np.count_nonzero(blank[1:] > blank[:-1])) for blank in blanks)
+
+
+@contextmanager
+def _cells_of_any_length() -> Iterator[None]:
+    """The csv module refuses a cell of over 131,072 characters. Its limit is process-wide."""
+    with _csv_limit:
+        usual = csv.field_size_limit(_files.MAX_BYTES)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(usual)
 
 
 def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, slice]]:
@@ -89,14 +115,8 @@ def _by_arrow(text: bytes, delimiter: str, line: int) -> Piece | None:
 
 def _by_csv(text: bytes, delimiter: str, line: int, name: str) -> Piece:
     lines = [each + "\n" for each in text.decode().split("\n")]
-    rows: list[Row] = []
-    swallowed = 0
-    try:
-        rows.extend(_split(lines, delimiter, line))
-    except csv.Error:
-        swallowed = rows[-1].line + 1 if rows else line
-    if b'"' in text:
-        swallowed = next((row.line for row in rows if _swallows(row, delimiter)), swallowed)
+    rows = list(_split(lines, delimiter, line))
+    swallowed = b'"' in text and next((row.line for row in rows if _swallows(row, delimiter)), 0)
     # A stray quote, as in 5" end, swallows the rows after it.
     if swallowed and delimiter == "\t" and any(each.count('"') % 2 for each in lines):
         rows = list(_split(lines, delimiter, line, quoted=False))
@@ -117,7 +137,7 @@ def _split(
             yield Row(line, [cell.strip().strip('"') for cell in text.split(delimiter)])
         return
     if delimiter == " ":
-        lines = (text.replace("\t", " ").strip() for text in lines)
+        lines = (text.replace("\t", " ").strip() + "\n" for text in lines)
     reader: Any = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = first
     for cells in reader:
@@ -133,15 +153,37 @@ def _sniff(lines: list[str]) -> str:
     plain = [line for line in lines if not line.startswith(("#", "!")) and line.strip()] or lines
     sample = [line[:20_000] for line in islice(plain, _LINES_SNIFFED)]
 
-    def merit(delimiter: str) -> tuple[bool, float, float]:
-        rows = [row for line in sample for row in _split([line], delimiter)]
-        widths = Counter(min(len(row.cells), 100) for row in rows)
+    splits = {
+        each: [row.cells for line in sample for row in _split([line], each)] for each in _DELIMITERS
+    }
+    headers = {each: _header_over_even_rows(splits[each]) for each in _DELIMITERS}
+
+    def merit(delimiter: str) -> tuple[bool, bool, float, float]:
+        rows = splits[delimiter]
+        widths = Counter(min(len(row), 100) for row in rows)
         width, count = widths.most_common(1)[0] if rows else (0, 0)
-        numbers = sum(is_number(cell) for row in rows for cell in row.cells[:30])
+        numbers = sum(is_number(cell) for row in rows for cell in row[:30])
         # Spaces also part the words of a description, so they must do clearly better.
         handicap = 0.4 if delimiter == " " else 1.0
         wide = sum(count for width, count in widths.items() if width > 1)
         is_even = (width > 1 and 3 * count > len(rows)) or (wide > 2 and numbers > 3 * len(rows))
-        return is_even, handicap * numbers, handicap * count
+        # A sign that a table's header lacks parts lists inside its cells, as featureCounts' ";".
+        is_in_headers = all(
+            delimiter in other.join(header) or {delimiter, other} == {" ", "\t"}
+            for other, header in headers.items()
+            if header
+        )
+        return is_in_headers, is_even, handicap * numbers, handicap * count
 
-    return max("\t;,| ", key=merit)
+    return max(_DELIMITERS, key=merit)
+
+
+def _header_over_even_rows(rows: list[list[str]]) -> list[str] | None:
+    """The first of the rows, if most have one width. R's header lacks a cell for the row names."""
+    width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+    if width < 2 or 2 * count <= len(rows):
+        return None
+    pairs = ((row, len(below)) for row, below in pairwise(rows) if len(row) > 1)
+    return next(
+        (row for row, below in pairs if below == width and width - len(row) in (0, 1)), None
+    )

@@ -47,7 +47,8 @@ def frame_as_table(frame: pd.DataFrame) -> Table:
         raise ValueError("The sample sheet is empty. It needs a row for each sample.")
     text = frame.astype(object).where(frame.notna(), "").map(lambda value: str(value).strip())
     header = [str(name).strip() for name in frame.columns]
-    return Table("the sample sheet", header, Cells.of(text.to_numpy(object)), decimal=".")
+    cells = Cells.of(text.to_numpy(object)).unescaped()
+    return Table("the sample sheet", header, cells, decimal=".")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Sheet:
         """Each column's names, those of the likeliest first."""
         time = self.time and self.time.column
         order = sorted(range(len(self.table.header)), key=lambda c: (c != self._usual, c == time))
-        return {c: [re.sub(r"^'(?=[-=+@])", "", x) for x in self.table.cells[:, c]] for c in order}
+        return {c: self.table.cells[:, c].tolist() for c in order}
 
     @property
     def names_its_samples(self) -> bool:
