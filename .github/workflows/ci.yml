@@ -19,6 +19,9 @@ jobs:
         script: [run, release]
     steps:
       - uses: actions/checkout@v4
+        with:
+          # .ci/release installs the released commits.
+          fetch-depth: 0
       - uses: actions/setup-python@v5
         with:
           python-version: |
