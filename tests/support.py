@@ -1,7 +1,10 @@
 """Small experiments, real data and comparisons for the tests."""
 
 import functools
+import html
+import json
 import os
+import re
 from pathlib import Path
 
 import numba
@@ -138,6 +141,16 @@ def succeeds(line, *more):
 
 def files():
     return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def report_text(path="r.html"):
+    body = Path(path).read_text("utf-8").partition("<body>")[2].partition("<script")[0]
+    return html.unescape(re.sub(r"<[^>]*>", "", body))
+
+
+def report_data(name="gene", path="r.html"):
+    text = Path(path).read_text("utf-8")
+    return json.loads(re.search(rf'id="{name}-data".*?>(.*?)</script>', text)[1])
 
 
 def write(content, name="table.csv"):

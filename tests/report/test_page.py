@@ -1,4 +1,3 @@
-import html
 import json
 import re
 from pathlib import Path
@@ -11,7 +10,7 @@ from scipy import sparse
 import pkf
 from pkf._report import _page
 from pkf.cli import main
-from support import STORED
+from support import STORED, report_data, report_text
 
 
 @pytest.fixture
@@ -22,22 +21,11 @@ def adata():
     return adata
 
 
-def words(path="r.html"):
-    body = Path(path).read_text("utf-8").partition("<body>")[2].partition("<script")[0]
-    return html.unescape(re.sub(r"<[^>]*>", "", body))
-
-
-def gene_data(path="r.html"):
-    return json.loads(
-        re.search(r'id="gene-data".*?>(.*?)</script>', Path(path).read_text("utf-8"))[1]
-    )
-
-
 def test_it_runs_what_is_missing_and_leaves_the_object_alone(adata):
     before = set(adata.varm), set(adata.uns["pkf"]), list(adata.var)
     pkf.report(adata, "r.html", reference="clock_off", fdr=0.1)
     assert (set(adata.varm), set(adata.uns["pkf"]), list(adata.var)) == before
-    text = words()
+    text = report_text()
     pkf.tl.responses(adata, "clock_off")
     pkf.tl.switches(adata)
     differing = (pkf.get.responses(adata, "clock_off")["pval_adj"] <= 0.1).sum()
@@ -68,8 +56,8 @@ def test_warnings_are_stored_and_reach_the_report(adata):
     alone.write_h5ad("a.h5ad")
     pkf.report(anndata.read_h5ad("a.h5ad", backed="r"), "r.html")
     assert len(caught) >= 4
-    assert all(str(each.message) in words() for each in caught)
-    assert not gene_data()["curves"]["areMeans"]
+    assert all(str(each.message) in report_text() for each in caught)
+    assert not report_data()["curves"]["areMeans"]
 
 
 def test_the_command_lists_the_readers_warnings_too(adata):
@@ -79,7 +67,7 @@ def test_the_command_lists_the_readers_warnings_too(adata):
     assert done.exit_code == 0, done.output
     warned = re.findall(r"(?m)^Warning: (.*)", done.stderr)
     assert warned
-    assert all(text in words() for text in warned)
+    assert all(text in report_text() for text in warned)
     assert "smooth" not in anndata.read_h5ad("o.h5ad").uns["pkf"]
     again = CliRunner().invoke(main, ["run", "t.csv", "-o", "p.h5ad", "--report", "r.html"])
     assert "--force" in again.stderr
@@ -88,28 +76,30 @@ def test_the_command_lists_the_readers_warnings_too(adata):
 @pytest.mark.parametrize(("spare", "lists_all"), [(20_000, True), (4000, False)])
 def test_it_keeps_to_its_size_and_says_what_it_lacks(adata, monkeypatch, spare, lists_all):
     size = pkf.report(adata, "r.html").stat().st_size
-    assert "holds curves for only" not in words()
-    limit = size - len(json.dumps(gene_data())) + spare
+    assert "holds curves for only" not in report_text()
+    limit = size - len(json.dumps(report_data())) + spare
     monkeypatch.setattr(_page, "_MOST_BYTES", limit)
     assert pkf.report(adata, "r.html").stat().st_size < limit + 2000
-    data = gene_data()
-    assert f"curves for only the {data['curves']['count']} most significant of 120" in words()
-    assert (len(data["names"][0]) == 120) == lists_all == ("lists only" not in words())
+    data = report_data()
+    assert f"curves for only the {data['curves']['count']} most significant of 120" in report_text()
+    assert (len(data["names"][0]) == 120) == lists_all == ("lists only" not in report_text())
 
 
 def test_changed_values_give_means_and_sparse_ones_replicates(adata):
     adata.X = sparse.csr_matrix(adata.X)
-    assert not gene_data(pkf.report(adata, "r.html"))["curves"]["areMeans"]
+    assert not report_data("gene", pkf.report(adata, "r.html"))["curves"]["areMeans"]
     adata.X = adata.X * 2
-    assert gene_data(pkf.report(adata, "r.html"))["curves"]["areMeans"]
+    assert report_data("gene", pkf.report(adata, "r.html"))["curves"]["areMeans"]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_result_of_format_1_and_a_single_series():
-    assert "against" in words(pkf.report(anndata.read_h5ad(STORED / "format_1.h5ad"), "r.html"))
+    assert "against" in report_text(
+        pkf.report(anndata.read_h5ad(STORED / "format_1.h5ad"), "r.html")
+    )
     adata = pkf.datasets.population()
     pkf.tl.filter(adata, "time", model="birth_death")
-    text = words(pkf.report(adata, "r.html"))
+    text = report_text(pkf.report(adata, "r.html"))
     assert "1 gene responds" in text
     found = re.search(r"population up at ([\d.]+); population down at ([\d.]+)\.", text)
     assert [float(time) for time in found.groups()] == pytest.approx([5, 15], abs=0.25)

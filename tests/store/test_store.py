@@ -36,7 +36,7 @@ def test_results_survive_a_file_and_a_subset(kind, options):
 
 def test_the_stored_format():
     adata = filtered()
-    assert adata.uns["pkf"]["format"] == 2
+    assert adata.uns["pkf"]["format"] == 3
     assert adata.uns["pkf"]["params"]["model"] == "constant_regulation"
     for field in ("mean", "var", "Q", "data_mean", "data_var"):
         assert adata.varm[f"pkf_{field}"].shape == (12, 12)

@@ -12,6 +12,7 @@ from pkf._measure._memory import free_memory
 from pkf._measure._pass import read_piece
 from pkf._measure._points import Handling, Measured, measure, replicate_names
 from pkf._measure._replicates import read_groups, refuse_infinite
+from pkf._measure._scale import known_scale, may_be_logs
 
 __all__ = [
     "Handling",
@@ -20,7 +21,9 @@ __all__ = [
     "free_memory",
     "is_dask",
     "is_in_memory",
+    "known_scale",
     "main_matrix",
+    "may_be_logs",
     "measure",
     "read_columns",
     "read_groups",

@@ -1,6 +1,7 @@
 """What kind of numbers these are, and what the user should hear about them."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ _UNEQUAL_DEPTH = 2.0
 _FEWEST_FEATURES = 20
 _MOST_WELLS = 1536
 _LARGEST_USUAL_COUNT = 1e5
+# No measurement has a log this large.
+_LARGEST_LOG = 50
 
 
 def find_depths(adata: AnnData, values: Floats, rows: Bools) -> tuple[str, Floats]:
@@ -37,6 +40,24 @@ def find_depths(adata: AnnData, values: Floats, rows: Bools) -> tuple[str, Float
             ):
                 return scale, depth
     return "", np.ones(values.shape[1])
+
+
+def may_be_logs(values: Floats) -> bool:
+    """Whether they are small enough."""
+    return not (values > _LARGEST_LOG).any()
+
+
+def known_scale(adata: AnnData, layer: str | None, counts: str, mean: Floats) -> str:
+    """What the values are known to be: "log2 counts", some other "log", or "".
+
+    `counts` is from `find_depths`. scanpy's mark of logs does not say which layer it is about.
+    """
+    mark = adata.uns.get("log1p")
+    is_own = isinstance(mark, Mapping) and mark.get("base") == 2 and "size_factor" in adata.obs
+    if counts == "log2" or (is_own and layer is None):
+        return "log2 counts"
+    is_linear = counts == "linear" or (layer is not None and not may_be_logs(mean))
+    return "" if mark is None or is_linear else "log"
 
 
 def looks_like_plate(names: pd.Index, mean: Floats, courses: Courses) -> bool:

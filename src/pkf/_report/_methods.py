@@ -67,7 +67,7 @@ def _test_settings(summary: Summary) -> dict[str, Any]:
 def options(summary: Summary) -> dict[str, str]:
     """The arguments that have a value."""
     given = {**summary.result.params, **_test_settings(summary), "fdr": summary.fdr}
-    del given["version"]
+    given.pop("version", None)
     return {name: text for name, x in given.items() if x is not None and (text := _text(x))}
 
 
@@ -76,7 +76,7 @@ def versions(result: Result) -> dict[str, str]:
     libraries = {name: version(name) for name in ("anndata", "numba", "numpy", "scipy", "plotly")}
     return {
         "pkf": __version__,
-        "pkf, for the filter": result.params["version"],
+        "pkf, for the filter": result.params.get("version", "several"),
         "Python": platform.python_version(),
         **libraries,
     }
@@ -102,11 +102,13 @@ def paragraph(summary: Summary) -> str:
             f"“{tests['reference']}”"
             + (" other than a constant one" if tests["allow_offset"] else " at any time")
         )
+    runs = [params, *map(result.settings, ("responses", "switches", "smooth"))]
+    releases = {run["version"] for run in runs if "version" in run}
     sentences = [
-        f"Time courses of {counted(result.adata.n_vars, 'feature')} in "
-        f"{counted(len(result.conditions), 'condition')} were analysed with pkf {__version__}, an "
-        "independent "
-        "implementation of the Pathspace Kalman Filter (Agrahar et al., 2024).",
+        f"Time courses of {counted(result.n_genes('responses'), 'feature')} in "
+        f"{counted(len(result.conditions), 'condition')} were analysed with pkf "
+        f"{' and '.join(sorted(releases))}, an independent implementation of the "
+        "Pathspace Kalman Filter (Agrahar et al., 2024).",
         *["Counts were divided by size factors and transformed as log2(x + 1)."] * result.is_log2,
         *design_notes(result),
         "The filter ran for "

@@ -1,6 +1,5 @@
 """The data of the report's figures about the whole experiment."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,17 @@ def _columns(table: pd.DataFrame, *names: str) -> dict[str, list[Any]]:
     }
 
 
-def samples(result: Result) -> pd.DataFrame | None:
-    """With principal components, unless the matrix has changed; None if they cannot be listed."""
+def samples(result: Result) -> tuple[pd.DataFrame | None, list[str]]:
+    """The table, or None if they cannot be listed; and a warning if the object has changed."""
+    changes: list[str] = []
     for pca in (True, False) if result.points["n"].sum() <= MOST_REPLICATES else ():
-        with suppress(ValueError):
+        try:
             table = get.samples(result.adata, pca=pca, key=result.key)
-            return table.assign(sample=table["sample"].astype(str))
-    return None
+        except ValueError as error:
+            changes = [f"This report shows the stored means, and no single samples. {error}"]
+        else:
+            return table.assign(sample=table["sample"].astype(str)), changes
+    return None, changes
 
 
 def quality(table: pd.DataFrame | None) -> str:

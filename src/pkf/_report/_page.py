@@ -13,7 +13,7 @@ from anndata import AnnData
 from pkf import tl
 from pkf._design import select_genes
 from pkf._docs import documented
-from pkf._messages import check_fdr, progress_bar
+from pkf._messages import check_fdr, logger, noted_warnings, noting_warnings, progress_bar
 from pkf._report._summary import Summary
 from pkf._store import Result, sharing, versus
 
@@ -106,10 +106,11 @@ def _completed(summary: Summary, n_jobs: int | None) -> Summary:
     return summary
 
 
+@noting_warnings
 def page(
     summary: Summary, title: str | None, n_jobs: int | None, warnings: Sequence[str] | None = None
 ) -> bytes:
-    """Without `warnings`, it lists those that the result holds."""
+    """It lists its own warnings after the given ones, or else after those of the result."""
     import jinja2
 
     from pkf._report import _genes, _methods, _overview
@@ -122,14 +123,13 @@ def page(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
     with progress_bar(None, "Making the report"):
-        samples = _overview.samples(result)
+        samples, changes = _overview.samples(result)
         context = {
             "title": title or "Time-course report",
             "summary": summary,
             "result": result,
             "notes": _methods.design_notes(result),
             "quality": _overview.quality(samples),
-            "warnings": result.warnings if warnings is None else warnings,
             "findings": summary.findings(),
             "options": _methods.options(summary),
             "versions": _methods.versions(result),
@@ -141,6 +141,11 @@ def page(
                 path.read_text("utf-8") for path in (_plotly(), *sorted(_ASSETS.glob("*.js")))
             ],
         }
+        earlier = result.warnings if warnings is None else warnings
+        changes = result.subset_warnings or changes
+        context["warnings"] = list(dict.fromkeys([*earlier, *changes, *noted_warnings()]))
+        for change in changes:
+            logger.warning(change)
 
         def render(genes: dict[str, Any] | None) -> bytes:
             text = environment.get_template("report.html").render(context, genes=genes)

@@ -17,7 +17,6 @@ _NEEDS = {
     "comparison": "compare",
     "compare": "compare",
     "smoothed": "smooth",
-    "samples": "samples",
     "switches": "switches",
     "responses": "responses",
     "contrasts": "responses",
@@ -77,6 +76,8 @@ class Summary:
     def has(self, name: str) -> bool:
         """Whether the tool behind a table or plot has run."""
         result, plain = self.result, name.removesuffix(_VERSUS)
+        if name == "samples":
+            return result.note("samples") is not None
         if plain == name:
             return name not in _NEEDS or result.has(_NEEDS[name])
         base = result.reference(self.reference)

@@ -4,14 +4,17 @@ from pkf._store._copies import detach, make_writable, sharing
 from pkf._store._fields import REASONS, STATUSES, versus
 from pkf._store._layers import make_layers, wants_layers
 from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
+from pkf._store._origin import Entry, checksum
 from pkf._store._result import Result
 from pkf._store._writing import check_key, write_filter, write_tool
 
 __all__ = [
     "REASONS",
     "STATUSES",
+    "Entry",
     "Result",
     "check_key",
+    "checksum",
     "detach",
     "make_layers",
     "make_writable",

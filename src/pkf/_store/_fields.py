@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 STATUSES = ("ok", "constant", "too_few_points", "masked")
 # Why a test has no p-value. Results hold places in this tuple, so it may only grow at its end.
 REASONS = (*STATUSES, "too_few_common_times")
@@ -25,6 +25,8 @@ ARRAYS = {
         "smooth_widening",
         "smooth_shared",
         "smooth_data",
+        "smooth_prior",
+        "smooth_limits",
     ),
     "rank_genes": ("rank_stat", "rank_pval", "rank_pval_adj", "rank_reason"),
     "change_points": ("change_stat", "change_pval", "change_pval_adj"),
@@ -71,6 +73,7 @@ ARRAYS = {
         "rate_flag",
     ),
 }
+ARRAYS = {tool: (*ARRAYS.get(tool, ()), f"{tool}_origin") for tool in (*ARRAYS, "cluster")}
 COLUMNS = {"filter": ("status",), "cluster": ("cluster",)}
 
 

@@ -14,8 +14,10 @@ from pkf._core.compiled import Floats
 from pkf._core.filter import profiles
 from pkf._core.moments import Course
 from pkf._design import Keys, check_anndata, column, courses_of, find_label, in_memory
-from pkf._messages import Message, Option, Step, listing
+from pkf._measure import may_be_logs
+from pkf._messages import Message, Option, Step, listing, warn
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result, plain, versus
+from pkf._store._origin import GENE_SET, N_GENES, SETTINGS, design_stamp, loaded
 
 _Value = TypeVar("_Value")
 # By the id of an AnnData, which cannot be hashed.
@@ -38,13 +40,15 @@ class Result:
         self.adata, self.key, self._entry = adata, key, adata.uns[key]
         # anndata checks every array in varm each time that it is asked for.
         self._varm = adata.varm
+        self._checked: set[str] = set()
         if (stored := int(np.asarray(self._entry["format"]))) > FORMAT:
             raise ValueError(
                 f"This result has format {stored}, and this pkf reads up to {FORMAT}. Upgrade pkf."
             )
         stamps, n = self.optional("design"), self.optional("n")
         if stamps is None:
-            belongs = stored == 1 and (n is None or n.shape[1] == len(self.points))
+            is_format_1 = "n_obs" not in self._entry
+            belongs = is_format_1 and (n is None or n.shape[1] == len(self.points))
         else:
             belongs = bool((stamps == design_stamp(self._entry)).all())
         if not belongs:
@@ -55,15 +59,60 @@ class Result:
             )
 
     @property
-    def n_obs(self) -> int | None:
-        """How many observations the object had. Format 1 shows only a loss of replicates."""
+    def n_obs(self) -> int:
+        """How many observations were filtered. Format 1 shows only a loss of replicates."""
         fewest = int(self.points["n"].groupby(self.source).first().sum())
-        return self.note("n_obs") or (fewest if self.adata.n_obs < fewest else None)
+        return self.note("n_obs") or max(fewest, self.adata.n_obs)
+
+    @property
+    def subset_warnings(self) -> list[str]:
+        """One, if the object no longer has the observations that the result is of."""
+        return [
+            f"This result is of all {self.n_obs:,} observations that were filtered, and the object "
+            f"now has {self.adata.n_obs:,}. For a result of these alone, run pkf.tl.filter again."
+        ] * (self.n_obs != self.adata.n_obs)
+
+    def n_genes(self, tool: str, reference: int | None = None) -> int:
+        """How many genes the tool ran on, before any subsetting. Older formats do not say."""
+        runs = self.optional(versus(f"{tool}_origin", reference))
+        if runs is None:
+            return self.adata.n_vars
+        return int(runs[np.unique(runs[:, GENE_SET], return_index=True)[1], N_GENES].sum())
+
+    def _stamps(self, name: str) -> tuple[Any, Any]:
+        """The checksum of a tool's settings in uns, and each gene's; NaN where it has none."""
+        tool = plain(name)
+        stated = loaded(
+            (self._entry if tool == "filter" else self._entry.get(name, {})).get("origin")
+        )
+        field = f"{self.key}_{tool}_origin{name.removeprefix(tool)}"
+        if field in self._varm:
+            return stated, np.asarray(self._varm[field])[:, SETTINGS]
+        # Formats 1 and 2 have no checksums.
+        return (0, 0) if stated is None else (stated, np.nan)
+
+    def _check_origin(self, name: str) -> None:
+        """Refuse a tool's result that some genes lack, and warn of one from unlike runs."""
+        if name in self._checked:
+            return
+        tool, (stated, own) = plain(name), self._stamps(name)
+        if tool != "filter" and np.isnan(own).any():
+            raise KeyError(
+                f"Only some of these genes had a result of pkf.tl.{tool} when they were "
+                f"concatenated. Run pkf.tl.{tool} again."
+            )
+        self._checked.add(name)
+        if np.any(own != stated):
+            warn(
+                f"These genes come from runs of pkf.tl.{tool} that differ, and all are described "
+                f"as the first run's. Run pkf.tl.{tool} again."
+            )
 
     @cached_property
     def params(self) -> dict[str, Any]:
         """The arguments of the filter."""
-        return _loaded(self._entry["params"])
+        self._check_origin("filter")
+        return loaded(self._entry["params"])
 
     @cached_property
     def points(self) -> pd.DataFrame:
@@ -103,19 +152,30 @@ class Result:
         return Keys._make(x.tolist() if isinstance(x, np.ndarray) else x for x in given.values())
 
     @property
+    def scale(self) -> str:
+        """What the filtered values were known to be: "log2 counts", some other "log", or ""."""
+        if (stored := self.note("scale")) is not None:
+            return stored
+        # Formats 1 and 2 hold only these signs, and the object may have been logged since.
+        layer, mean = self.params.get("layer"), self.array("data_mean")
+        if self.note("counts") == "log2" or layer == f"{self.key}_normalized":
+            return "log2 counts"
+        return "log" if "log1p" in self.adata.uns and may_be_logs(mean) else ""
+
+    @property
     def is_log2(self) -> bool:
-        """Whether the values are known to be log2 of normalised counts."""
-        adata, layer = self.adata, self.params.get("layer")
-        logged = layer is None and "size_factor" in adata.obs.columns and "log1p" in adata.uns
-        return bool(
-            self.note("counts") == "log2"
-            or layer == f"{self.key}_normalized"
-            or (logged and _loaded(adata.uns["log1p"]).get("base") == 2)
-        )
+        """Whether the values were log2 of normalised counts."""
+        return self.scale == "log2 counts"
+
+    def detectable_range(self) -> tuple[float, float]:
+        """With `missing="low"`, the detection limit and the highest mean of any gene; else NaN."""
+        if (limit := self.note("detection_limit")) is None:
+            return np.nan, np.nan
+        return limit, np.nanmax(self.array("data_mean"))
 
     def note(self, name: str) -> Any:
         """Something that the filter recorded where it applied, or else None."""
-        return _loaded(self._entry.get(name))
+        return loaded(self._entry.get(name))
 
     @property
     def warnings(self) -> list[str]:
@@ -175,6 +235,7 @@ class Result:
     def compared(self, tool: str, label: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The settings and arrays of a tool that ran with this reference, or with none."""
         base = self.reference(label)
+        self._check_origin(versus(tool, base))
         if not self.has(versus(tool, base)):
             given = "" if base is None else f", reference={label!r}"
             others = [name for i, name in enumerate(self.conditions) if self.has(versus(tool, i))]
@@ -183,7 +244,9 @@ class Result:
                 f"{self.key!r} has no such result. Run pkf.tl.{tool}(adata{given}) first{hint}."
             )
         arrays = {
-            field.partition("_")[2]: self.array(versus(field, base)) for field in ARRAYS[tool]
+            field.partition("_")[2]: self.array(versus(field, base))
+            for field in ARRAYS[tool]
+            if not field.endswith("_origin")
         }
         return self.settings(versus(tool, base)), arrays
 
@@ -196,8 +259,10 @@ class Result:
     def array(self, field: str) -> np.ndarray:
         """A (genes, ...) array of any tool."""
         name = f"{self.key}_{field}"
+        tool = next(tool for tool, fields in ARRAYS.items() if plain(field) in fields)
+        if tool != "filter":
+            self._check_origin(tool + field.removeprefix(plain(field)))
         if name not in self._varm:
-            tool = next(tool for tool, fields in ARRAYS.items() if plain(field) in fields)
             raise KeyError(f"adata.varm has no {name!r}. Run pkf.tl.{tool} first.")
         return np.ascontiguousarray(self._varm[name])
 
@@ -210,37 +275,18 @@ class Result:
         return column(self.adata, "var", name, field)
 
     def has(self, tool: str) -> bool:
-        """Whether a tool has been run on this result."""
-        return tool in self._entry
+        """Whether a tool has been run on this result, for all of its genes."""
+        return tool in self._entry and not np.isnan(self._stamps(tool)[1]).any()
 
     def settings(self, tool: str) -> dict[str, Any]:
         """What a tool recorded."""
-        if not self.has(tool):
+        self._check_origin(tool)
+        if tool not in self._entry:
             raise KeyError(f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool} first.")
-        settings = _loaded(self._entry[tool])
+        settings = loaded(self._entry[tool])
         own = self.optional("compare_reference") if tool == "compare" else None
         if own is not None and (own != settings["reference_index"]).any():
             raise ValueError(
                 "These genes were compared with different references. Run pkf.tl.compare again."
             )
         return settings
-
-
-def design_stamp(entry: Mapping[str, Any]) -> int:
-    """A checksum of all in uns that says what the columns of the arrays are."""
-    points, strata = in_memory(entry["points"]), _loaded(entry.get("strata", {}))
-    numbers = [points["time"], points["n"], entry["source"], *(strata[x] for x in sorted(strata))]
-    stamp = zlib.crc32(ascii([str(name) for name in points["condition"]]).encode())
-    for array in numbers:
-        stamp = zlib.crc32(np.ascontiguousarray(array, "<f8").data, stamp)
-    return stamp
-
-
-def _loaded(entry: Any) -> Any:
-    """Plain values, whether the entry is fresh, read from a file or lazy."""
-    if isinstance(entry, Mapping):
-        return {name: _loaded(value) for name, value in entry.items()}
-    if hasattr(entry, "__array__"):
-        array = np.asarray(entry)
-        return array.item() if array.ndim == 0 else array
-    return entry

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from pkf import __version__
 from pkf._design import Design
 from pkf._measure import Measured
 from pkf._messages import Message, Option, noted_warnings, warn
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, plain, slots, versus
 from pkf._store._measurements import describe
-from pkf._store._result import Result, design_stamp
+from pkf._store._origin import checksum, design_stamp, origin
+from pkf._store._result import Result
 
 
 def check_key(adata: AnnData, key: object) -> None:
@@ -50,6 +52,7 @@ def write_filter(
     design: Design,
     measured: Measured,
     params: dict[str, Any],
+    scale: str,
     arrays: Mapping[str, np.ndarray],
     status: np.ndarray,
     layers: Mapping[str, Any],
@@ -68,15 +71,18 @@ def write_filter(
         "source": design.point_source,
         "time_unit": design.time_unit,
         "n_obs": adata.n_obs,
+        "scale": scale,
     }
     if design.batches is not None:
         entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
     described, measured_arrays = describe(adata, design, measured)
-    adata.uns[key] = entry = entry | described | _warnings()
+    stamp = checksum({**params, "scale": scale, "arrays": sorted(measured_arrays)})
+    adata.uns[key] = entry = entry | described | {"origin": stamp} | _warnings()
     arrays = {
         **arrays,
         **measured_arrays,
         "design": np.full((adata.n_vars, 1), design_stamp(entry)),
+        "filter_origin": origin(stamp, adata.var_names),
     }
     _write_fields(
         adata, key, "filter", {**arrays, "status": pd.Categorical.from_codes(status, STATUSES)}
@@ -95,18 +101,18 @@ def write_tool(
     reference: int | None = None,
 ) -> AnnData | None:
     """Store what a tool derived from the filter result `key`; with `copy`, in a returned copy."""
-    if (filtered := Result(adata, key).n_obs) not in (None, adata.n_obs):
-        warn(
-            f"This result is of all {filtered:,} observations that were filtered, and the object "
-            f"now has {adata.n_obs:,}. For a result of these alone, run pkf.tl.filter again."
-        )
+    for warning in Result(adata, key).subset_warnings:
+        warn(warning)
+    stamp = checksum(settings)
+    fields = {**fields, f"{tool}_origin": origin(stamp, adata.var_names)}
+    settings = settings | {"origin": stamp, "version": __version__} | _warnings()
     adata = detach(adata) if copy else adata
     make_writable(adata, "uns", "var", "varm")
     for field in ARRAYS.get(tool, ()):
         adata.varm.pop(versus(f"{key}_{field}", reference), None)
     _write_fields(adata, key, tool, {versus(name, reference): x for name, x in fields.items()})
     # A new dictionary, because AnnData objects can share the old one.
-    adata.uns[key] = {**adata.uns[key], versus(tool, reference): settings | _warnings()}
+    adata.uns[key] = {**adata.uns[key], "format": FORMAT, versus(tool, reference): settings}
     return adata if copy else None
 
 

@@ -1,5 +1,7 @@
 """The replicates behind a result, read again from the matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -8,7 +10,7 @@ from pkf._core.compiled import Floats, Ints
 from pkf._core.moments import Strata
 from pkf._design import Design, Genes, build_design, select_genes
 from pkf._docs import documented
-from pkf._measure import choose_matrix, read_columns, read_groups
+from pkf._measure import choose_matrix, read_columns, read_groups, replicate_names
 from pkf._store import Result, stored_effects, stored_ratio, stored_strata
 from pkf.get._tidy import point_labels, replicates_of_points, tidy
 
@@ -60,14 +62,42 @@ def replicates_by_point(result: Result, rows: Ints) -> tuple[Ints, Floats]:
 
 
 def design_again(result: Result) -> Design:
-    """The filter's design, from obs as it is now."""
+    """The filter's design from obs as it is now, with points and replicates in the stored order."""
     try:
         design = build_design(result.adata, result.keys)
     except (KeyError, ValueError) as error:
         raise ValueError(_CHANGED.format("obs has changed")) from error
-    if not np.array_equal(design.points[["time", "n"]], result.points[["time", "n"]]):
+    stored, now = (x.astype({"condition": str}) for x in (result.points, design.points))
+    # Conditions may have been renamed, or their categories put in another order.
+    place = _places(stored[["condition", "time"]], now[["condition", "time"]])
+    if not np.array_equal(now[["time", "n"]].iloc[place], stored[["time", "n"]]):
         raise ValueError(_CHANGED.format("obs has changed"))
-    return design
+    source = np.zeros(design.point_source.max() + 1, int)
+    source[design.point_source[place]] = result.source
+    strata = design.replicates._replace(source=source[design.replicates.source])
+    design = replace(design, points=result.points, point_source=result.source, replicates=strata)
+    listed, filtered = result.note("samples"), stored_strata(result)
+    if listed is None or filtered is None:
+        return design
+    names = [str(name) for name in replicate_names(result.adata, design)]
+    order = _places(
+        pd.DataFrame({"source": filtered.source, "name": listed["name"]}),
+        pd.DataFrame({"source": strata.source, "name": names}),
+    )
+    if not np.array_equal(strata.source[order], filtered.source):
+        raise ValueError(_CHANGED.format("obs has changed"))
+    renumbered = np.append(np.argsort(order), -1)[design.obs_replicate]
+    return replace(design, replicates=filtered, obs_replicate=renumbered)
+
+
+def _places(stored: pd.DataFrame, now: pd.DataFrame) -> Ints:
+    """Where each stored row is now. If the labels are no longer the same, where it was."""
+    keys = [
+        pd.MultiIndex.from_frame(rows.assign(repeat=rows.groupby(list(rows)).cumcount()))
+        for rows in (stored, now)
+    ]
+    places = keys[1].get_indexer(keys[0])
+    return places if len(now) == len(stored) and (places >= 0).all() else np.arange(len(now))
 
 
 def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
@@ -89,8 +119,6 @@ def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
     strata, effects, ratio = design.replicates, stored_effects(result), stored_ratio(result)
     if effects is not None:
         values -= strata.shifts(effects[rows])
-    if (stored := stored_strata(result)) is not None and stored.source.size == count:
-        strata = strata._replace(quality=stored.quality)
     ratio = None if ratio is None or result.params["variance"] == "sample" else ratio[rows]
     weight = ~np.isnan(values) * strata.share * strata.precision(ratio)
     means = strata.totals(weight * np.nan_to_num(values)) / np.maximum(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._core.compiled import Floats
+from pkf._core.compiled import Floats, serial_blas
 from pkf._core.moments import gene_means
 from pkf._core.replicates import stand_out
 from pkf._docs import documented
@@ -50,8 +50,8 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
         # Single cells, and the replicates of format 1, are not listed in the result.
         design = design_again(result)
         strata, cells = design.replicates, np.bincount(design.obs_replicate + 1)[1:]
-        stored = {"name": replicate_names(adata, design), "n_cells": cells, "noise": cells * np.nan}
-    ratio = stored_ratio(result)
+        stored = {"name": replicate_names(adata, design), "n_cells": cells}
+    noise, ratio = stored.get("noise", strata.source * np.nan), stored_ratio(result)
     weight = (
         strata.precision(None if ratio is None else np.atleast_1d(np.median(ratio)))[0]
         * strata.share
@@ -63,8 +63,8 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
             **{name: label[point] for name, label in point_labels(result).items()},
             "n_cells": stored["n_cells"][replicate],
             "weight": weight[replicate],
-            "noise": stored["noise"][replicate],
-            "stands_out": stand_out(np.nan_to_num(stored["noise"]), strata.source)[replicate],
+            "noise": noise[replicate],
+            "stands_out": stand_out(np.nan_to_num(noise), strata.source)[replicate],
         }
     )
     if pca:
@@ -72,6 +72,7 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
     return table
 
 
+@serial_blas
 def _components(result: Result) -> Floats:
     from scipy.sparse.linalg import svds
 

@@ -9,7 +9,7 @@ from pkf._core.compiled import Floats, Ints
 from pkf._core.smoother import NORMAL_95, Observed, Prior, evaluate
 from pkf._design import MAX_TIMES, Genes, select_genes
 from pkf._docs import documented
-from pkf._store import Result
+from pkf._store import Entry, Result
 from pkf.get._tidy import point_labels, tidy
 
 
@@ -66,11 +66,13 @@ def smoothed_arrays(result: Result, rows: Ints, at: Floats | None = None) -> dic
         mean, var = map(np.hstack, zip(*paths, strict=True))
     reach = NORMAL_95 * np.sqrt(var)
     lower = mean - reach
-    if (limit := result.note("detection_limit")) is not None:
+    stored = result.optional("smooth_limits")
+    limit, highest = result.detectable_range() if stored is None else stored[rows].T[..., None]
+    if not np.isnan(limit).all():
         absence = _absence(result, rows, at)
-        mean = np.where(absence > 0.999, np.minimum(mean, limit), mean)
+        mean = np.where(absence > 0.999, np.fmin(mean, limit), mean)
         # It may be as far under the limit as other genes are over it.
-        lower = mean - reach - absence * (np.nanmax(result.array("data_mean")) - limit)
+        lower = mean - reach - absence * np.nan_to_num(highest - limit)
     return {"mean": mean, "var": var, "lower": lower, "upper": mean + reach}
 
 
@@ -87,7 +89,13 @@ def _read_times(times: ArrayLike) -> Floats:
 
 
 def _at_times(result: Result, rows: Ints, condition: int, times: Floats) -> tuple[Floats, Floats]:
-    stored = result.settings("smooth")["priors"].get(str(condition))
+    priors, names = (
+        result.settings("smooth").get("priors", Entry()),
+        result.optional("smooth_prior"),
+    )
+    # Formats 1 and 2 name a prior after its condition, and leave out one that no gene needs.
+    usual = condition if str(condition) in priors else -1
+    names = np.full(rows.size, usual) if names is None else names[rows, condition]
     points, sampled = result.courses[condition]
     # Format 1 smoothed the filter's own means, and had no shared variance.
     shared = result.optional("smooth_shared")
@@ -96,8 +104,12 @@ def _at_times(result: Result, rows: Ints, condition: int, times: Floats) -> tupl
     df, widening = (
         result.array(name)[rows, condition] for name in ("smooth_df", "smooth_widening")
     )
-    prior = None if stored is None else Prior(**stored)
-    mean, var = evaluate(Observed(sampled, mean, noise, df), prior, widening, times)
+    data, (mean, var) = Observed(sampled, mean, noise, df), np.empty((2, rows.size, times.size))
+    for name in np.unique(names):
+        own, prior = np.flatnonzero(names == name), None
+        if name >= 0:
+            prior = Prior(**priors[str(name)])
+        mean[own], var[own] = evaluate(data.take(own), prior, widening[own], times)
     return mean, var if shared is None else var + shared[rows, condition, None]
 
 

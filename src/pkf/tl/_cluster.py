@@ -1,14 +1,15 @@
 """Group genes that do the same thing."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from pkf import _store
-from pkf._core.compiled import Bools
+from pkf._core.compiled import Bools, thread_count
 from pkf._design import gene_mask
 from pkf._docs import documented
 from pkf._messages import check_choice, check_count, logger, progress_bar
@@ -75,14 +76,15 @@ def cluster(
             f"Only {distinct} genes have distinct profiles, fewer than n_clusters={n_clusters}. "
             "Ask for fewer clusters, or widen mask_var."
         )
-    with progress_bar(None, "Clustering"):
+    with progress_bar(None, "Clustering"), threadpool_limits(thread_count(None)):
         fit = KMeans(n_clusters, n_init=4, random_state=seed).fit(features)
     peak = fit.cluster_centers_.argmax(axis=1)
     order = np.lexsort((-np.bincount(fit.labels_), result.points["time"].to_numpy()[peak]))
     codes = np.full(adata.n_vars, -1)
     codes[used] = np.argsort(order)[fit.labels_]
     labels = pd.Categorical.from_codes(codes, [str(i) for i in range(n_clusters)])
-    settings = {"by": by, "n_clusters": int(n_clusters), "seed": int(seed)}
+    settings: dict[str, Any] = {"by": by, "n_clusters": int(n_clusters), "seed": int(seed)}
+    settings["centres"] = fit.cluster_centers_[order]
     return _store.write_tool(adata, key, "cluster", settings, {"cluster": labels}, copy)
 
 

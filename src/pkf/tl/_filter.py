@@ -14,7 +14,7 @@ from pkf._core.moments import Courses
 from pkf._design import Keys, build_design, check_anndata, courses_of, gene_mask
 from pkf._docs import documented
 from pkf._filtering import Options, run
-from pkf._measure import Handling, choose_matrix, measure
+from pkf._measure import Handling, choose_matrix, known_scale, measure
 from pkf._messages import check_choice, check_flag, logger, noting_warnings, warn
 from pkf._store import make_layers, wants_layers
 from pkf.models import BirthDeath
@@ -168,9 +168,11 @@ def filter(
         "version": __version__,
     }
     layers = make_layers(path._asdict(), design, matrix, n_jobs) if with_layers else {}
+    counts = "log2" if layer == f"{key_added}_normalized" else measured.counts
+    scale = known_scale(adata, layer, counts, measured.fit.moments.mean)
     status = _status(data_var, courses, mask)
     adata = _store.detach(adata) if copy else adata
-    _store.write_filter(adata, key_added, design, measured, params, arrays, status, layers)
+    _store.write_filter(adata, key_added, design, measured, params, scale, arrays, status, layers)
     return adata if copy else None
 
 

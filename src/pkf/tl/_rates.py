@@ -21,9 +21,6 @@ from pkf._messages import noting_warnings, warn
 from pkf.models import BirthDeath
 from pkf.tl._evidence import Evidence
 
-# No measurement has a log this large.
-_LARGEST_LOG = 50
-
 
 @documented
 @noting_warnings
@@ -70,8 +67,7 @@ def rates(
     model = built_in_model(result.params, "rates")
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("intervals")
-    linear_layer = result.params.get("layer") and (evidence.moments.mean > _LARGEST_LOG).any()
-    if result.note("counts") == "log2" or ("log1p" in adata.uns and not linear_layer):
+    if result.scale:
         warn(
             "uns['log1p'] or the size factors show that the values are logs, and rates need a "
             "linear scale. "

@@ -80,6 +80,7 @@ def smooth(
 
     evidence.map_series(note_noise, "Preparing to smooth", whole_course=True)
     mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
+    names = np.full(df.shape, -1, np.int64)
     for i, (points, times) in enumerate(in_turn(result.courses, "Smoothing", "condition")):
         data, prior = Observed(times, data_mean[:, points], noise[:, points], df[:, i]), None
         weighed: list[Weighed] = []
@@ -87,7 +88,9 @@ def smooth(
             prior, weighed = learn_prior(
                 data.take(rows), result.params["model"] == "birth_death", n_jobs
             )
-            priors[str(i)] = prior._asdict()
+            # Under its checksum, so that genes of several runs keep their own when concatenated.
+            names[:, i] = name = _store.checksum(prior._asdict())
+            priors[str(name)] = prior._asdict()
         mean[:, points], var[:, points] = evaluate(
             data, prior, widening[:, i], times, n_jobs, weighed
         )
@@ -100,5 +103,7 @@ def smooth(
         "smooth_widening": widening,
         "smooth_shared": shared,
         "smooth_data": data_mean,
+        "smooth_prior": names,
+        "smooth_limits": np.tile(result.detectable_range(), (adata.n_vars, 1)),
     }
     return _store.write_tool(adata, key, "smooth", {"priors": priors}, fields, copy)

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import _store
-from pkf._core.switches import Switches, find_switches
+from pkf._core.switches import Switches, find_switches, most_switches
 from pkf._docs import documented
 from pkf._filtering import BUILT_IN, built_in_model
 from pkf._messages import noting_warnings, progress_bar
@@ -66,27 +66,32 @@ def switches(
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("probabilities")
     found, n_series = {}, adata.n_vars * (len(result.courses) - (base is not None))
+    width = 0
     with progress_bar(n_series, "Finding switches", "series") as bar:
         for series in whole_courses(evidence, base, logged=growth):
+            width += most_switches(series.times.size)
             bar.update(np.count_nonzero(series.reasons))
             # Steady growth is no switch, but growing apart from a reference is.
             how = None if growth else kinetics._range, not growth or base is not None
             found[series.condition] = find_switches(
                 series.blocks, series.times, *how, n_jobs, bar.update
             )
-    fields = _by_gene(found, adata.n_vars)
+    fields = _by_gene(found, adata.n_vars, width)
     return _store.write_tool(adata, key, "switches", {}, fields, copy, base)
 
 
-def _by_gene(found: dict[int, Switches], n_genes: int) -> dict[str, np.ndarray]:
-    """(genes, most switches of any): each gene's, by condition and time, and then padding."""
+def _by_gene(found: dict[int, Switches], n_genes: int, width: int) -> dict[str, np.ndarray]:
+    """(genes, width): each gene's, by condition and time, and then padding.
+
+    The width depends on the design alone, because `anndata.concat` cuts arrays to the narrowest.
+    """
     columns = Switches._make(map(np.concatenate, zip(*found.values(), strict=True)))._asdict()
     columns["condition"] = np.repeat(list(found), [each.gene.size for each in found.values()])
     gene = columns.pop("gene")
     slot = pd.Series(gene).groupby(gene).cumcount().to_numpy()
     fields = {}
     for name, values in columns.items():
-        table = np.full((n_genes, slot.max(initial=0) + 1), -1 if name == "condition" else np.nan)
+        table = np.full((n_genes, width), -1 if name == "condition" else np.nan)
         table[gene, slot] = values
         fields[f"switch_{name}"] = table.astype(np.int32) if name == "condition" else table
     return fields

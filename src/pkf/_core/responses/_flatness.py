@@ -44,12 +44,11 @@ class _Null:
         spread = np.sqrt(
             1 + mixture.signal[kind, :, amplitude] * (np.arange(_DRAWS) >= n_flat)[:, None]
         )
-        along = (
-            rng.normal(size=spread.shape) * spread / np.sqrt(rng.chisquare(df, (_DRAWS, 1)) / df)
-        )
-        values = np.empty((_DRAWS, count))
+        values = rng.normal(size=(_DRAWS, count)) / np.sqrt(rng.chisquare(df, (_DRAWS, 1)) / df)
+        # By the symmetric root of each covariance, which is unique. Eigenvectors alone are not.
         for place, directions in enumerate(mixture.directions):
-            values[kind == place] = along[kind == place] @ directions.T
+            own = kind == place
+            values[own] = (values[own] @ directions * spread[own]) @ directions.T
         parts = (values[run] for run in slices(_DRAWS, 2**15 // count))
         stats = [mixture.log_factor(mixture.unexplained(x), row_sums(x, x), df) for x in parts]
         self.stats = np.sort(np.concatenate(stats))

@@ -50,6 +50,11 @@ class Grid(NamedTuple):
         return np.tile(np.arange(self.keep.shape[1]) >= 1 - self.has_start, (count, 1))
 
 
+def most_switches(n_times: int) -> int:
+    """In one series. Those of a direction are two intervals apart, and a fortieth of the course."""
+    return min(n_times + 1, 2 * _FINEST_PLACING)
+
+
 def make_grid(
     times: Floats, rate_range: tuple[float, float] | None, has_start: bool = True
 ) -> Grid:
