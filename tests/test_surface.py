@@ -4,11 +4,13 @@ import ast
 import inspect
 import json
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import pkf
+from pkf._store import FIELDS
 from pkf.cli import main
 from support import STORED
 
@@ -74,10 +76,36 @@ def test_every_shared_text_is_filled_in():
     assert "key\n    The `key_added` of the filter." in pkf.tl.smooth.__doc__
 
 
+@pytest.mark.parametrize("tool", pkf.tl.__all__)
+def test_a_tools_docstring_names_what_it_stores(tool):
+    fields, text = FIELDS[tool], getattr(pkf.tl, tool).__doc__
+    returns = text[text.index("Returns\n") : text.index("See Also\n")]
+    named = re.findall(r'(?:"pkf_|`_)(\w+)', returns)
+    for field in (*fields.rows, *fields.in_var):
+        assert any(f"_{fields.prefix}{field}".endswith(f"_{name}") for name in named), field
+
+
+def definitions(kind):
+    for path in SOURCE.rglob("*.py"):
+        yield from (x for x in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(x, kind))
+
+
+def test_a_long_function_says_what_it_does():
+    long = [x for x in definitions(ast.FunctionDef) if x.end_lineno - x.lineno >= 19]
+    assert long
+    assert [x.name for x in long if not ast.get_docstring(x)] == []
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(x.name.lstrip("_") for x in definitions(ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 @pytest.mark.parametrize(
     "part", sorted(path.name for path in SOURCE.glob("[!.]*") if (path / "__init__.py").exists())
 )
 def test_a_folder_is_entered_through_its_init(part):
+    """So are those in `_core`. Those in `io` are steps of one reader, and are not."""
     for path in (SOURCE / part).rglob("*.py"):
         here = path.parent.relative_to(SOURCE.parent).parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):

@@ -1,4 +1,4 @@
-"""The texts of parameters that many public functions share."""
+"""The texts of parameters and references that many public functions share."""
 
 import inspect
 import re
@@ -26,8 +26,24 @@ _PARAMETERS = {
 }
 
 
+_REFERENCES = {
+    "Agrahar2024": "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with "
+    "Dynamic Process Uncertainty for Analyzing Time-course Data. arXiv:2402.04498.",
+    "Anders2010": "Anders S, Huber W (2010). Genome Biology 11: R106.",
+    "Benjamini1995": "Benjamini Y, Hochberg Y (1995). J R Stat Soc B 57: 289.",
+    "George1997": "George EI, McCulloch RE (1997). Statistica Sinica 7: 339.",
+    "McCarthy2009": "McCarthy DJ, Smyth GK (2009). Bioinformatics 25: 765.",
+    "Newton2004": "Newton MA, Noueiry A, Sarkar D, Ahlquist P (2004). Biostatistics 5: 155.",
+    "Rasmussen2006": "Rasmussen CE, Williams CKI (2006). Gaussian Processes for Machine Learning.",
+    "Ritchie2006": "Ritchie ME and others (2006). BMC Bioinformatics 7: 261.",
+    "Smyth2004": "Smyth GK (2004). Stat Appl Genet Mol Biol 3: article 3.",
+}
+_TEXTS = {name: f"{name}\n    {text}" for name, text in _PARAMETERS.items()}
+_TEXTS |= {name: f"- {text}" for name, text in _REFERENCES.items()}
+
+
 def documented(function: _Function) -> _Function:
-    """Turn each line such as `$key` of a docstring into that parameter's name and text."""
+    """Turn each line such as `$key` of a docstring into that parameter's, or paper's, text."""
     text = inspect.cleandoc(function.__doc__ or "")
-    function.__doc__ = re.sub(r"(?m)^\$(\w+)$", lambda m: f"{m[1]}\n    {_PARAMETERS[m[1]]}", text)
+    function.__doc__ = re.sub(r"(?m)^\$(\w+)$", lambda m: _TEXTS[m[1]], text)
     return function

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import pkf
-from pkf.tl import _evidence
+from pkf._evidence import _fit as _evidence
 from support import STORED, all_tables, analysed, assert_same_tables, contents, experiment, filtered
 
 OPTIONS = [

@@ -13,6 +13,7 @@ from pkf._design._annotations import (
     select_genes,
 )
 from pkf._design._conditions import MAX_TIMES, ONLY_CONDITION
+from pkf._design._contrasts import Comparison, Contrast, read_comparison, tagged_comparison
 from pkf._design._groups import (
     MOST_BULK_REPLICATES,
     as_key_list,
@@ -27,6 +28,8 @@ __all__ = [
     "MAX_TIMES",
     "MOST_BULK_REPLICATES",
     "ONLY_CONDITION",
+    "Comparison",
+    "Contrast",
     "Design",
     "Genes",
     "Keys",
@@ -46,7 +49,9 @@ __all__ = [
     "large_enough",
     "parse_label",
     "parse_times",
+    "read_comparison",
     "read_labels",
     "select_genes",
+    "tagged_comparison",
     "unit_of",
 ]

@@ -140,6 +140,7 @@ def _start_from_baseline(
     baseline: Any,
     warnings: list[str],
 ) -> None:
+    """Put each baseline's sources at the head of the `courses` that it starts, in place."""
     started_by = _baselines(conditions, baseline)
     # A baseline that is a course of its own stays one, and lends only its first time.
     starts: dict[int | None, Ints] = {

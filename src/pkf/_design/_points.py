@@ -53,6 +53,8 @@ class Design:
     points: pd.DataFrame
     """condition, time and n, by condition and then time."""
     point_source: Ints
+    levels: np.ndarray
+    """(conditions, columns of `condition_key`): each condition's labels, as text."""
     time_unit: str
     replicates: Strata
     batches: pd.Index | None
@@ -167,6 +169,7 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     return Design(
         points,
         point_source,
+        np.array([[str(part[c]) for part in conditions.parts] for c in courses], dtype=object),
         times.unit,
         strata._replace(covariates=columns),
         None if batches is None else batches.names,

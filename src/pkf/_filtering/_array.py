@@ -35,7 +35,7 @@ class FilterResult(NamedTuple):
     """The process uncertainty."""
 
 
-class Series(NamedTuple):
+class ReducedArray(NamedTuple):
     """An array of replicates, reduced and put in order of time."""
 
     moments: Moments
@@ -44,7 +44,7 @@ class Series(NamedTuple):
     """The column of `moments` for each time, in the order that the user gave them."""
 
 
-def read_series(values: ArrayLike, time: ArrayLike, n_jobs: int | None = None) -> Series:
+def read_series(values: ArrayLike, time: ArrayLike, n_jobs: int | None = None) -> ReducedArray:
     """Check a (series, time, replicate) array and its times, and reduce it."""
     try:
         if np.iscomplexobj(values):
@@ -75,7 +75,7 @@ def read_series(values: ArrayLike, time: ArrayLike, n_jobs: int | None = None) -
     groups = np.repeat(given_order, n_replicates)
     moments = reduce_block(array.reshape(n_series, -1).T, groups, n_times, n_jobs)
     refuse_infinite(moments, pd.RangeIndex(n_series), "series")
-    return Series(moments, grid, given_order)
+    return ReducedArray(moments, grid, given_order)
 
 
 def filter_array(

@@ -138,6 +138,7 @@ def _one_per_window(values: Any, like: Floats, source: str) -> Floats:
 
 
 def _read_loss(loss: Any) -> Loss:
+    """Turn the option `loss` into a function of the model's mean and variance and the data."""
     if not callable(loss):
         check_choice("loss (unless it is a function)", loss, _LOSSES)
         return _LOSSES[loss]

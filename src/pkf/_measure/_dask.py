@@ -61,6 +61,7 @@ def _active_client() -> Any:
 
 
 def _compute(roots: list[Any], ticks: list[Any], bar: Any, n_jobs: int | None) -> list[Part]:
+    """Run the graph on whichever scheduler applies, and move the bar as its chunks are done."""
     if client := _active_client():
         from distributed import as_completed
 

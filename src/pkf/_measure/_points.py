@@ -187,6 +187,7 @@ def _checked(fit: Fit, mask: Bools, names: pd.Index) -> Fit:
 def _solve(
     data: Readings, strata: Strata, ratio: Floats | None, design: Design, names: pd.Index
 ) -> Measured:
+    """The weighted fit with its batches, covariates and drift. Points that it cannot link go."""
     solution, courses = fit_sources(data, strata, ratio), courses_of(design.points)
     found = Measured(solution.fit.of_groups(design.point_source), strata)
     if solution.nuisance is None:

@@ -32,13 +32,12 @@ def _packed(values: np.ndarray, dtype: str) -> dict[str, str]:
 def gene_data(summary: Summary, room: float) -> dict[str, Any]:
     """`room` is in bytes."""
     result, views = summary.result, summary.views()
-    labels = {view.base: None if view.base is None else summary.reference for view in views}
-    stored = {base: result.compared("responses", label)[1] for base, label in labels.items()}
+    stored = {each.tag: result.tool("responses", each).rows() for each in summary.comparisons}
 
     def by_view(field: str) -> np.ndarray:
-        return np.column_stack([stored[view.base][field][:, view.column] for view in views])
+        return np.hstack([fields[field] for fields in stored.values()])
 
-    switches = _switches(summary, labels)
+    switches = _switches(summary)
     best = np.fmin.reduce(by_view("pval"), axis=1)
     order = np.lexsort((-np.fmax.reduce(by_view("stat"), axis=1), best))
     columns = dict.fromkeys([summary.gene_symbols, None])
@@ -76,15 +75,15 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
     }
 
 
-def _switches(summary: Summary, labels: dict[int | None, Any]) -> dict[str, np.ndarray]:
-    parts, result, views = [], summary.result, summary.views()
-    for base, label in labels.items():
-        stored = result.compared("switches", label)[1]
+def _switches(summary: Summary) -> dict[str, np.ndarray]:
+    """The listed switches of all views, each with its gene's row and its view's place."""
+    parts, result, first = [], summary.result, 0
+    for comparison in summary.comparisons:
+        stored = result.tool("switches", comparison).rows()
         gene, slot = np.nonzero(stored["fdr"] <= summary.fdr)
         place = np.zeros(len(result.conditions), int)
-        for i, view in enumerate(views):
-            if view.base == base:
-                place[view.condition] = i
+        place[comparison.conditions] = first + np.arange(len(comparison.contrasts))
+        first += len(comparison.contrasts)
         fields = ("time", "lower", "upper", "size", "probability")
         parts.append(
             {

@@ -9,7 +9,7 @@ import numpy as np
 from pkf import __version__
 from pkf._messages import counted
 from pkf._report._summary import Summary
-from pkf._store import Result, versus
+from pkf._store import Result
 
 CITATION = (
     "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with Dynamic "
@@ -53,12 +53,9 @@ def design_notes(result: Result) -> list[str]:
 def _test_settings(summary: Summary) -> dict[str, Any]:
     """Those of the plain test, and of the comparison if there is one."""
     result = summary.result
-    base, found = (
-        result.reference(summary.reference),
-        {"min_change": result.settings("responses")["min_change"]},
-    )
-    if base is not None:
-        compared = result.settings(versus("responses", base))
+    found = {"min_change": result.tool("responses").settings["min_change"]}
+    for comparison in summary.comparisons[1:]:
+        compared = result.tool("responses", comparison).settings
         found |= {"reference": summary.reference, "allow_offset": compared["allow_offset"]}
         found["min_change, against the reference"] = compared["min_change"]
     return found
@@ -102,10 +99,10 @@ def paragraph(summary: Summary) -> str:
             f"“{tests['reference']}”"
             + (" other than a constant one" if tests["allow_offset"] else " at any time")
         )
-    runs = [params, *map(result.settings, ("responses", "switches", "smooth"))]
+    runs = [params, *(result.tool(x).settings for x in ("responses", "switches", "smooth"))]
     releases = {run["version"] for run in runs if "version" in run}
     sentences = [
-        f"Time courses of {counted(result.n_genes('responses'), 'feature')} in "
+        f"Time courses of {counted(result.tool('responses').n_genes, 'feature')} in "
         f"{counted(len(result.conditions), 'condition')} were analysed with pkf "
         f"{' and '.join(sorted(releases))}, an independent implementation of the "
         "Pathspace Kalman Filter (Agrahar et al., 2024).",

@@ -84,7 +84,11 @@ def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any
             ]
             for direction in pl.DIRECTION_COLORS
         }
-        views.append({**view._asdict(), "counts": counts})
+        condition, *others = view.contrast.weights
+        base = next(iter(others), None)
+        views.append(
+            {"title": view.contrast.name, "condition": condition, "base": base, "counts": counts}
+        )
     return {
         "axis": {
             "label": axis.label.replace("\n", " "),

@@ -15,7 +15,7 @@ from pkf._design import select_genes
 from pkf._docs import documented
 from pkf._messages import check_fdr, logger, noted_warnings, noting_warnings, progress_bar
 from pkf._report._summary import Summary
-from pkf._store import Result, sharing, versus
+from pkf._store import Result, sharing
 
 _ASSETS = Path(__file__).with_name("assets")
 # Mail servers commonly refuse more than 25 MB.
@@ -97,10 +97,10 @@ def check_report_name(path: Path) -> None:
 def _completed(summary: Summary, n_jobs: int | None) -> Summary:
     summary = replace(summary, adata=sharing(summary.adata), against=summary.reference)
     shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
-    for reference in dict.fromkeys([None, summary.reference]):
+    for comparison in summary.comparisons:
         for name in ("responses", "switches"):
-            if not summary.result.has(versus(name, summary.result.reference(reference))):
-                getattr(tl, name)(summary.adata, reference, **shared)
+            if not summary.result.has(name, comparison):
+                getattr(tl, name)(summary.adata, comparison.reference, **shared)
     if not summary.result.has("smooth"):
         tl.smooth(summary.adata, **shared)
     return summary

@@ -9,9 +9,9 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import get
-from pkf._design import select_genes
+from pkf._design import Comparison, Contrast, select_genes
 from pkf._messages import counted
-from pkf._store import Result, versus
+from pkf._store import Result
 
 _NEEDS = {
     "comparison": "compare",
@@ -26,16 +26,16 @@ _MOST_SWITCHES_NAMED = 4
 
 
 class View(NamedTuple):
-    """A condition's own course, or its gap to the reference."""
+    """One contrast of a comparison: a condition's own course, or its gap to a reference."""
 
-    title: str
-    condition: int
-    base: int | None
+    comparison: Comparison
+    column: int
+    """Its place among the comparison's contrasts, and so in the stored arrays."""
 
     @property
-    def column(self) -> int:
-        """Its place in the stored arrays, which leave the reference out."""
-        return self.condition - (self.base is not None and self.condition > self.base)
+    def contrast(self) -> Contrast:
+        """What it shows."""
+        return self.comparison.contrasts[self.column]
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,16 @@ class Summary:
         return Result(self.adata, self.key)
 
     @property
-    def reference(self) -> Any:
-        """The condition that the others were compared with, or None."""
+    def comparisons(self) -> list[Comparison]:
+        """The plain courses, and then the comparison with a reference if there is one."""
         result = self.result
-        base = result.usual_reference if self.against is None else result.reference(self.against)
-        return None if base is None else result.conditions[base]
+        other = result.usual_comparison if self.against is None else result.comparison(self.against)
+        return [result.comparison(), *filter(None, [other])]
+
+    @property
+    def reference(self) -> Any:
+        """What the conditions were compared with, or None."""
+        return self.comparisons[-1].reference
 
     @property
     def level(self) -> str:
@@ -68,10 +73,7 @@ class Summary:
 
     def views(self) -> list[View]:
         """Each condition, and then each comparison."""
-        names, base = self.result.conditions, self.result.reference(self.reference)
-        views = [View(str(name), i, None) for i, name in enumerate(names)]
-        others = [] if base is None else [view for view in views if view.condition != base]
-        return views + [View(f"{x.title} against {names[base]}", x.condition, base) for x in others]
+        return [View(each, i) for each in self.comparisons for i in range(len(each.contrasts))]
 
     def has(self, name: str) -> bool:
         """Whether the tool behind a table or plot has run."""
@@ -80,8 +82,7 @@ class Summary:
             return result.note("samples") is not None
         if plain == name:
             return name not in _NEEDS or result.has(_NEEDS[name])
-        base = result.reference(self.reference)
-        return base is not None and result.has(versus(_NEEDS[plain], base))
+        return any(result.has(_NEEDS[plain], each) for each in self.comparisons[1:])
 
     def call(self, module: Any, name: str, **given: Any) -> Any:
         """Call a getter or a plot with those of the run's options that it takes."""
@@ -100,12 +101,12 @@ class Summary:
 
     def part(self, name: str, view: View) -> pd.DataFrame:
         """One view's responses or switches."""
-        name += _VERSUS * (view.base is not None)
+        name += _VERSUS * bool(view.comparison.tag)
         if name not in self._tables:
             table = self.table(name)
             place = self.result.conditions.get_indexer(table["condition"])
             self._tables[name] = table.set_axis(place).sort_index(kind="stable")
-        return self._tables[name].loc[view.condition : view.condition]
+        return self._tables[name].loc[view.contrast.condition : view.contrast.condition]
 
     def top_genes(self, count: int) -> list[str]:
         """The names of the most significant ones."""
@@ -132,10 +133,10 @@ class Summary:
         views, result = self.views(), self.result
         return {
             "Which genes respond, and how far": [
-                (view.title, self._responding(view, result)) for view in views
+                (view.contrast.name, self._responding(view, result)) for view in views
             ],
             "When their regulation switches": [
-                (view.title, self._switching(view, result)) for view in views
+                (view.contrast.name, self._switching(view, result)) for view in views
             ],
         }
 
@@ -145,7 +146,7 @@ class Summary:
             return "no gene could be tested."
         called, verb = (
             table[table["pval_adj"] <= self.fdr],
-            "respond" if view.base is None else "differ",
+            "differ" if view.comparison.tag else "respond",
         )
         if called.empty:
             return f"no gene {verb}s."
@@ -155,6 +156,7 @@ class Summary:
         return f"{genes} ({kinds}), by {'a median of ' * (len(called) > 1)}{size}."
 
     def _switching(self, view: View, result: Result) -> str:
+        """A sentence that names a few switches, or counts many."""
         table = self.part("switches", view)
         if table.empty:
             return "no switch can be placed in time."
@@ -173,7 +175,7 @@ class Summary:
         if later.size < len(table):
             text += f"; {len(table) - later.size:,} at or before the first time"
         if later.size:
-            times = result.courses[view.condition].times
+            times = result.courses[view.contrast.condition].times
             counts = np.bincount(np.searchsorted((times[1:] + times[:-1]) / 2, later))
             busiest = f"{times[counts.argmax()]:.4g}{unit}"
             text += f"; {counts.max():,} near the busiest time, {busiest}"

@@ -1,7 +1,7 @@
 """The stored format: the only folder that knows where results live in an AnnData."""
 
 from pkf._store._copies import detach, make_writable, sharing
-from pkf._store._fields import REASONS, STATUSES, versus
+from pkf._store._fields import FIELDS, REASONS, STATUSES
 from pkf._store._layers import make_layers, wants_layers
 from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
 from pkf._store._origin import Entry, checksum
@@ -9,6 +9,7 @@ from pkf._store._result import Result
 from pkf._store._writing import check_key, write_filter, write_tool
 
 __all__ = [
+    "FIELDS",
     "REASONS",
     "STATUSES",
     "Entry",
@@ -23,7 +24,6 @@ __all__ = [
     "stored_effects",
     "stored_ratio",
     "stored_strata",
-    "versus",
     "wants_layers",
     "write_filter",
     "write_tool",

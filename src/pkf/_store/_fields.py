@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+from pkf._design import Comparison
 
 FORMAT = 3
 STATUSES = ("ok", "constant", "too_few_points", "masked")
@@ -13,68 +15,48 @@ MEASURED = (
     *("data_mean", "n", "sample_var", "precision", "between_ratio", "replicate_values"),
     *("batch_df", "batch_n", "batch_offset", "covariate_slope"),
 )
+_TEST = ("stat", "pval", "pval_adj", "reason")
 
-# What each tool keeps in varm and in var, as f"{key}_{field}". Its settings are in uns[key].
-ARRAYS = {
-    "filter": (*LAYERS, "data_var", "design", *MEASURED),
-    "smooth": (
-        "smooth_mean",
-        "smooth_var",
-        "smooth_noise",
-        "smooth_df",
-        "smooth_widening",
-        "smooth_shared",
-        "smooth_data",
-        "smooth_prior",
-        "smooth_limits",
-    ),
-    "rank_genes": ("rank_stat", "rank_pval", "rank_pval_adj", "rank_reason"),
-    "change_points": ("change_stat", "change_pval", "change_pval_adj"),
-    "compare": (
-        "compare_stat",
-        "compare_pval",
-        "compare_pval_adj",
-        "compare_reason",
-        "compare_reference",
-    ),
-    "switches": tuple(
-        f"switch_{name}"
-        for name in ("condition", "time", "lower", "upper", "size", "probability", "fdr")
-    ),
-    "responses": (
-        *(
-            f"response_{name}"
-            for name in (
-                "shape",
-                "change",
-                "lower",
-                "upper",
-                "peak_time",
-                "half_time",
-                "period",
-                "phase",
-                "amplitude",
-            )
+
+class Fields(NamedTuple):
+    """What one tool stores. Each field is `varm[f"{key}_{prefix}{field}"]`."""
+
+    prefix: str
+    rows: tuple[str, ...]
+    """The fields that its main table shows, in that order."""
+    others: tuple[str, ...] = ()
+    in_var: tuple[str, ...] = ()
+    """Those that are columns of `var` instead."""
+
+
+# The one list of them: tools write, and getters read, by these names.
+FIELDS = {
+    "filter": Fields("", LAYERS, ("data_var", "design", *MEASURED), ("status",)),
+    "responses": Fields(
+        "response_",
+        (
+            *("shape", "change", "lower", "upper", "peak_time", "half_time"),
+            *("period", "phase", "amplitude", *_TEST),
         ),
-        *(f"response_{name}" for name in ("stat", "pval", "pval_adj", "reason")),
-        *(
-            f"response_{name}"
-            for name in ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj")
-        ),
+        ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj"),
     ),
-    "regimes": ("regime", "regime_noise_ratio"),
-    "rates": (
-        "rate",
-        "rate_lower",
-        "rate_upper",
-        "rate_exp",
-        "rate_exp_lower",
-        "rate_exp_upper",
-        "rate_flag",
+    "switches": Fields(
+        "switch_", ("condition", "time", "lower", "upper", "size", "probability", "fdr")
     ),
+    "smooth": Fields(
+        "smooth_", ("mean", "var"), ("noise", "df", "widening", "shared", "data", "prior", "limits")
+    ),
+    "rank_genes": Fields("rank_", _TEST),
+    "change_points": Fields("change_", _TEST[:-1]),
+    "compare": Fields("compare_", _TEST, ("reference",)),
+    "regimes": Fields("", ("regime", "regime_noise_ratio")),
+    "rates": Fields(
+        "",
+        tuple(rate + end for rate in ("rate", "rate_exp") for end in ("", "_lower", "_upper")),
+        ("rate_flag",),
+    ),
+    "cluster": Fields("", (), in_var=("cluster",)),
 }
-ARRAYS = {tool: (*ARRAYS.get(tool, ()), f"{tool}_origin") for tool in (*ARRAYS, "cluster")}
-COLUMNS = {"filter": ("status",), "cluster": ("cluster",)}
 
 
 def is_result(entry: Any) -> bool:
@@ -82,19 +64,27 @@ def is_result(entry: Any) -> bool:
     return isinstance(entry, Mapping) and {"format", "params", "points"} <= entry.keys()
 
 
+def array_names(key: str, tool: str, comparison: Comparison | None = None) -> dict[str, str]:
+    """The name in varm of each of a tool's fields. Every tool also has an "origin"."""
+    prefix, rows, others, _ = FIELDS[tool]
+    names = {field: prefix + field for field in (*rows, *others)} | {"origin": f"{tool}_origin"}
+    return {field: versus(f"{key}_{name}", comparison) for field, name in names.items()}
+
+
 def slots(key: str) -> Iterator[tuple[str, str]]:
-    """The (attribute, name) of all that any tool may write."""
+    """The (attribute, name) of all that any tool may write, without any comparison's tag."""
     yield from (("layers", f"{key}_{field}") for field in LAYERS)
-    for attribute, table in (("varm", ARRAYS), ("var", COLUMNS)):
-        for fields in table.values():
-            yield from ((attribute, f"{key}_{field}") for field in fields)
+    for tool, fields in FIELDS.items():
+        yield from (("varm", name) for name in array_names(key, tool).values())
+        yield from (("var", f"{key}_{field}") for field in fields.in_var)
 
 
-def versus(name: str, reference: int | None) -> str:
-    """A tool's or a field's name for its result against the condition in this place."""
-    return name if reference is None else f"{name}_vs_{reference}"
+def versus(name: str, comparison: Comparison | None) -> str:
+    """A tool's or an array's name for its result in this comparison."""
+    return f"{name}_vs_{comparison.tag}" if comparison and comparison.tag else name
 
 
-def plain(name: str) -> str:
-    """Undo `versus`."""
-    return re.sub(r"_vs_\d+$", "", name)
+def split_tag(name: str) -> tuple[str, str]:
+    """Undo `versus`: the plain name, and the comparison's tag."""
+    match = re.fullmatch(r"(.*)_vs_(\d+)", name)
+    return (match[1], match[2]) if match else (name, "")

@@ -13,11 +13,21 @@ from anndata import AnnData
 from pkf._core.compiled import Floats
 from pkf._core.filter import profiles
 from pkf._core.moments import Course
-from pkf._design import Keys, check_anndata, column, courses_of, find_label, in_memory
+from pkf._design import (
+    Comparison,
+    Keys,
+    check_anndata,
+    column,
+    courses_of,
+    in_memory,
+    read_comparison,
+    tagged_comparison,
+)
 from pkf._measure import may_be_logs
-from pkf._messages import Message, Option, Step, listing, warn
-from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, MEASURED, is_result, plain, versus
-from pkf._store._origin import GENE_SET, N_GENES, SETTINGS, design_stamp, loaded
+from pkf._messages import Message, Step, listing
+from pkf._store._fields import FIELDS, FORMAT, MEASURED, array_names, is_result, split_tag, versus
+from pkf._store._origin import design_stamp, loaded
+from pkf._store._tool_result import ToolResult
 
 _Value = TypeVar("_Value")
 # By the id of an AnnData, which cannot be hashed.
@@ -28,6 +38,7 @@ class Result:
     """Read access to one stored filter result, and to what was derived from it."""
 
     def __init__(self, adata: AnnData, key: str) -> None:
+        """Raise unless `uns[key]` is a result that this version reads, and fits the arrays."""
         check_anndata(adata)
         if not is_result(adata.uns.get(key)):
             others = [name for name, entry in adata.uns.items() if is_result(entry)]
@@ -40,7 +51,7 @@ class Result:
         self.adata, self.key, self._entry = adata, key, adata.uns[key]
         # anndata checks every array in varm each time that it is asked for.
         self._varm = adata.varm
-        self._checked: set[str] = set()
+        self._filter = self._tool("filter")
         if (stored := int(np.asarray(self._entry["format"]))) > FORMAT:
             raise ValueError(
                 f"This result has format {stored}, and this pkf reads up to {FORMAT}. Upgrade pkf."
@@ -72,46 +83,10 @@ class Result:
             f"now has {self.adata.n_obs:,}. For a result of these alone, run pkf.tl.filter again."
         ] * (self.n_obs != self.adata.n_obs)
 
-    def n_genes(self, tool: str, reference: int | None = None) -> int:
-        """How many genes the tool ran on, before any subsetting. Older formats do not say."""
-        runs = self.optional(versus(f"{tool}_origin", reference))
-        if runs is None:
-            return self.adata.n_vars
-        return int(runs[np.unique(runs[:, GENE_SET], return_index=True)[1], N_GENES].sum())
-
-    def _stamps(self, name: str) -> tuple[Any, Any]:
-        """The checksum of a tool's settings in uns, and each gene's; NaN where it has none."""
-        tool = plain(name)
-        stated = loaded(
-            (self._entry if tool == "filter" else self._entry.get(name, {})).get("origin")
-        )
-        field = f"{self.key}_{tool}_origin{name.removeprefix(tool)}"
-        if field in self._varm:
-            return stated, np.asarray(self._varm[field])[:, SETTINGS]
-        # Formats 1 and 2 have no checksums.
-        return (0, 0) if stated is None else (stated, np.nan)
-
-    def _check_origin(self, name: str) -> None:
-        """Refuse a tool's result that some genes lack, and warn of one from unlike runs."""
-        if name in self._checked:
-            return
-        tool, (stated, own) = plain(name), self._stamps(name)
-        if tool != "filter" and np.isnan(own).any():
-            raise KeyError(
-                f"Only some of these genes had a result of pkf.tl.{tool} when they were "
-                f"concatenated. Run pkf.tl.{tool} again."
-            )
-        self._checked.add(name)
-        if np.any(own != stated):
-            warn(
-                f"These genes come from runs of pkf.tl.{tool} that differ, and all are described "
-                f"as the first run's. Run pkf.tl.{tool} again."
-            )
-
     @cached_property
     def params(self) -> dict[str, Any]:
         """The arguments of the filter."""
-        self._check_origin("filter")
+        self._filter.warn_if_mixed()
         return loaded(self._entry["params"])
 
     @cached_property
@@ -134,6 +109,16 @@ class Result:
         """The conditions, in order."""
         starts = [course.points.start for course in self.courses]
         return pd.Index(self.point_conditions[starts], name="condition")
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """A row for each condition, with its label in each column of `condition_key`."""
+        key = self.keys.condition_key
+        names = [key] if isinstance(key, str) else list(key or ())
+        if (levels := self.note("levels")) is None:
+            # Formats 1 and 2 have only the joined labels.
+            levels = [str(x).split(" | ", len(names) - 1)[: len(names)] for x in self.conditions]
+        return pd.DataFrame(levels, columns=names, dtype=object)
 
     @property
     def source(self) -> np.ndarray:
@@ -185,10 +170,6 @@ class Result:
             dict.fromkeys(str(x) for each in entries for x in np.asarray(each.get("warnings", [])))
         )
 
-    def optional(self, field: str) -> np.ndarray | None:
-        """An array that is stored only where it applies."""
-        return self.array(field) if f"{self.key}_{field}" in self._varm else None
-
     def remembered(self, name: str, compute: Callable[[], _Value]) -> _Value:
         """Work something out from the filter's measurements, once for as long as they stand."""
         if id(self.adata) not in _REMEMBERED:
@@ -204,51 +185,54 @@ class Result:
         arrays = [np.asarray(self._varm[f"{self.key}_{field}"]) for field in stored]
         return design_stamp(self._entry), *(zlib.crc32(array.ravel("K").data) for array in arrays)
 
-    def reference(self, label: Any) -> int | None:
-        """The place among the conditions of the one that others are compared with."""
-        if label is None:
-            return None
-        if len(self.conditions) < 2:
-            raise ValueError(
-                Message(
-                    "A comparison needs two or more conditions, and this result has one. Pass ",
-                    Option("condition_key"),
-                    Step(" to pkf.tl.filter", ""),
-                    ".",
-                )
-            )
-        return find_label(label, self.conditions, "reference")
+    def comparison(self, reference: Any = None) -> Comparison:
+        """The contrasts that a tool's `reference` stands for."""
+        return read_comparison(self.conditions, reference)
+
+    def comparisons(self, tool: str) -> list[Comparison]:
+        """Those that a tool has run with, apart from the plain courses."""
+        if tool == "compare":
+            stored = self.tool(tool).settings if self.has(tool) else {}
+            tags = [str(stored["reference_index"])] if "reference_index" in stored else []
+        else:
+            tags = sorted(tag for name, tag in map(split_tag, self._entry) if name == tool and tag)
+        return [tagged_comparison(self.conditions, tag) for tag in tags]
 
     @property
-    def usual_reference(self) -> int | None:
-        """The place of the reference that a test has run with, if any has."""
-        if self.has("compare"):
-            return int(self.settings("compare")["reference_index"])
+    def usual_comparison(self) -> Comparison | None:
+        """One that a test has run with, if any has."""
         tested = (
-            i
-            for i in range(len(self.conditions))
-            for tool in ("responses", "switches")
-            if self.has(versus(tool, i))
+            x for tool in ("compare", "responses", "switches") for x in self.comparisons(tool)
         )
         return next(tested, None)
 
-    def compared(self, tool: str, label: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The settings and arrays of a tool that ran with this reference, or with none."""
-        base = self.reference(label)
-        self._check_origin(versus(tool, base))
-        if not self.has(versus(tool, base)):
-            given = "" if base is None else f", reference={label!r}"
-            others = [name for i, name in enumerate(self.conditions) if self.has(versus(tool, i))]
+    def _tool(self, tool: str, comparison: Comparison | None = None) -> ToolResult:
+        entry = self._entry if tool == "filter" else self._entry.get(versus(tool, comparison), {})
+        return ToolResult(tool, entry, self._varm, array_names(self.key, tool, comparison))
+
+    def has(self, tool: str, comparison: Comparison | None = None) -> bool:
+        """Whether a tool has been run on this result, for all of its genes."""
+        return versus(tool, comparison) in self._entry and self._tool(tool, comparison).is_whole
+
+    def tool(self, tool: str, comparison: Comparison | None = None) -> ToolResult:
+        """What a tool stored, or an error that says how to get it."""
+        stored = self._tool(tool, comparison)
+        if not stored.is_whole:
+            raise KeyError(
+                f"Only some of these genes had a result of pkf.tl.{tool} when they were "
+                f"concatenated. Run pkf.tl.{tool} again."
+            )
+        if versus(tool, comparison) not in self._entry:
+            call, others = "", []
+            if comparison is not None:
+                given = f", reference={comparison.reference!r}" * bool(comparison.tag)
+                call, others = f"(adata{given})", [x.reference for x in self.comparisons(tool)]
             hint = f", or pass a reference that it ran with: {listing(others)}" * bool(others)
             raise KeyError(
-                f"{self.key!r} has no such result. Run pkf.tl.{tool}(adata{given}) first{hint}."
+                f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool}{call} first{hint}."
             )
-        arrays = {
-            field.partition("_")[2]: self.array(versus(field, base))
-            for field in ARRAYS[tool]
-            if not field.endswith("_origin")
-        }
-        return self.settings(versus(tool, base)), arrays
+        stored.warn_if_mixed()
+        return stored
 
     def profiles(self, by: str) -> Floats:
         """Each gene's "mean" or "Q" on a common scale."""
@@ -257,36 +241,17 @@ class Result:
         )
 
     def array(self, field: str) -> np.ndarray:
-        """A (genes, ...) array of any tool."""
-        name = f"{self.key}_{field}"
-        tool = next(tool for tool, fields in ARRAYS.items() if plain(field) in fields)
-        if tool != "filter":
-            self._check_origin(tool + field.removeprefix(plain(field)))
-        if name not in self._varm:
-            raise KeyError(f"adata.varm has no {name!r}. Run pkf.tl.{tool} first.")
-        return np.ascontiguousarray(self._varm[name])
+        """One of the filter's (genes, ...) arrays."""
+        return self._filter[field]
+
+    def optional(self, field: str) -> np.ndarray | None:
+        """One that is stored only where it applies."""
+        return self._filter.get(field)
 
     def column(self, field: str) -> pd.Series:
         """A column of var that a tool wrote."""
         name = f"{self.key}_{field}"
         if name not in self.adata.var.columns:
-            tool = next(tool for tool, fields in COLUMNS.items() if field in fields)
+            tool = next(tool for tool, fields in FIELDS.items() if field in fields.in_var)
             raise KeyError(f"adata.var has no {name!r}. Run pkf.tl.{tool} first.")
         return column(self.adata, "var", name, field)
-
-    def has(self, tool: str) -> bool:
-        """Whether a tool has been run on this result, for all of its genes."""
-        return tool in self._entry and not np.isnan(self._stamps(tool)[1]).any()
-
-    def settings(self, tool: str) -> dict[str, Any]:
-        """What a tool recorded."""
-        self._check_origin(tool)
-        if tool not in self._entry:
-            raise KeyError(f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool} first.")
-        settings = loaded(self._entry[tool])
-        own = self.optional("compare_reference") if tool == "compare" else None
-        if own is not None and (own != settings["reference_index"]).any():
-            raise ValueError(
-                "These genes were compared with different references. Run pkf.tl.compare again."
-            )
-        return settings

@@ -8,11 +8,20 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import __version__
-from pkf._design import Design
+from pkf._design import Comparison, Design
 from pkf._measure import Measured
 from pkf._messages import Message, Option, noted_warnings, warn
 from pkf._store._copies import detach, make_writable
-from pkf._store._fields import ARRAYS, COLUMNS, FORMAT, STATUSES, is_result, plain, slots, versus
+from pkf._store._fields import (
+    FIELDS,
+    FORMAT,
+    STATUSES,
+    array_names,
+    is_result,
+    slots,
+    split_tag,
+    versus,
+)
 from pkf._store._measurements import describe
 from pkf._store._origin import checksum, design_stamp, origin
 from pkf._store._result import Result
@@ -62,7 +71,7 @@ def write_filter(
     owned = set(slots(key))
     for attribute in ("layers", "varm", "var"):
         for name in list(getattr(adata, attribute)):
-            if isinstance(name, str) and (attribute, plain(name)) in owned:
+            if isinstance(name, str) and (attribute, split_tag(name)[0]) in owned:
                 del getattr(adata, attribute)[name]
     entry = {
         "format": FORMAT,
@@ -73,6 +82,8 @@ def write_filter(
         "n_obs": adata.n_obs,
         "scale": scale,
     }
+    if design.levels.size:
+        entry["levels"] = design.levels
     if design.batches is not None:
         entry["batches"] = np.array([str(name) for name in design.batches], dtype=object)
     described, measured_arrays = describe(adata, design, measured)
@@ -82,7 +93,7 @@ def write_filter(
         **arrays,
         **measured_arrays,
         "design": np.full((adata.n_vars, 1), design_stamp(entry)),
-        "filter_origin": origin(stamp, adata.var_names),
+        "origin": origin(stamp, adata.var_names),
     }
     _write_fields(
         adata, key, "filter", {**arrays, "status": pd.Categorical.from_codes(status, STATUSES)}
@@ -98,21 +109,21 @@ def write_tool(
     settings: dict[str, Any],
     fields: Mapping[str, Any],
     copy: bool,
-    reference: int | None = None,
+    comparison: Comparison | None = None,
 ) -> AnnData | None:
     """Store what a tool derived from the filter result `key`; with `copy`, in a returned copy."""
     for warning in Result(adata, key).subset_warnings:
         warn(warning)
     stamp = checksum(settings)
-    fields = {**fields, f"{tool}_origin": origin(stamp, adata.var_names)}
+    fields = {**fields, "origin": origin(stamp, adata.var_names)}
     settings = settings | {"origin": stamp, "version": __version__} | _warnings()
     adata = detach(adata) if copy else adata
     make_writable(adata, "uns", "var", "varm")
-    for field in ARRAYS.get(tool, ()):
-        adata.varm.pop(versus(f"{key}_{field}", reference), None)
-    _write_fields(adata, key, tool, {versus(name, reference): x for name, x in fields.items()})
+    for name in array_names(key, tool, comparison).values():
+        adata.varm.pop(name, None)
+    _write_fields(adata, key, tool, fields, comparison)
     # A new dictionary, because AnnData objects can share the old one.
-    adata.uns[key] = {**adata.uns[key], "format": FORMAT, versus(tool, reference): settings}
+    adata.uns[key] = {**adata.uns[key], "format": FORMAT, versus(tool, comparison): settings}
     return adata if copy else None
 
 
@@ -122,11 +133,16 @@ def _warnings() -> dict[str, np.ndarray]:
     return {"warnings": np.array(noted, dtype=object)} if noted else {}
 
 
-def _write_fields(adata: AnnData, key: str, tool: str, fields: Mapping[str, Any]) -> None:
+def _write_fields(
+    adata: AnnData,
+    key: str,
+    tool: str,
+    fields: Mapping[str, Any],
+    comparison: Comparison | None = None,
+) -> None:
+    names = array_names(key, tool, comparison)
     for field, values in fields.items():
-        if field in COLUMNS.get(tool, ()):
+        if field in FIELDS[tool].in_var:
             adata.var[f"{key}_{field}"] = values
-        elif plain(field) in ARRAYS[tool]:
-            adata.varm[f"{key}_{field}"] = values
         else:
-            raise KeyError(f"{field!r} is not a stored field of {tool}.")
+            adata.varm[names[field]] = values

@@ -160,6 +160,7 @@ def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:
 
 
 def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] | None:
+    """The given columns, or `condition`. Without either, point out columns that look like one."""
     given = list(options["condition_key"])
     if given:
         return given if len(given) > 1 else given[0]

@@ -34,7 +34,7 @@ def clusters(adata: AnnData, *, key: str = "pkf") -> pd.DataFrame:
     """
     result = Result(adata, key)
     labels = result.column("cluster").astype("category")
-    values = pd.DataFrame(result.profiles(result.settings("cluster")["by"]))
+    values = pd.DataFrame(result.profiles(result.tool("cluster").settings["by"]))
     grouped = values.groupby(labels.array, observed=True)
     sizes = grouped.size()
     summaries = {"median": 0.5, "lower": 0.25, "upper": 0.75}

@@ -44,12 +44,11 @@ def rates(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    flag = result.array("rate_flag")
+    found = result.tool("rates")
+    flag = found["rate_flag"]
     growth = result.params["model"] == "birth_death"
     stored = {"k_growth": "rate"} if growth else {"k_deg": "rate", "k_exp": "rate_exp"}
-    values = {
-        name + end: result.array(field + end) for name, field in stored.items() for end in _ENDS
-    }
+    values = {name + end: found[field + end] for name, field in stored.items() for end in _ENDS}
     table = tidy_where(result, chosen, flag >= 0, {**values, "status": flag})
     if not growth:
         for end, opposite in zip(_ENDS, ("", "_upper", "_lower"), strict=True):

@@ -42,10 +42,8 @@ def regimes(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    code, noise, Q, var = (
-        result.array(field)[chosen.rows]
-        for field in ("regime", "regime_noise_ratio", "Q", "data_var")
-    )
+    code, noise = (array[chosen.rows] for array in result.tool("regimes").rows().values())
+    Q, var = (result.array(field)[chosen.rows] for field in ("Q", "data_var"))
     names = np.array([*REGIMES, None], dtype=object)
     values = {"q_ratio": q_ratio(Q, var), "noise_ratio": noise, "regime": names[code]}
     return tidy(chosen, point_labels(result), values)

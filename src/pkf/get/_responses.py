@@ -13,7 +13,6 @@ from pkf._store import Result
 from pkf.get._tidy import by_significance, tidy
 
 _RENAMED = {"lower": "change_lower", "upper": "change_upper"}
-_SIZES = ("change", "lower", "upper", "peak_time", "half_time", "period", "phase", "amplitude")
 
 
 @documented
@@ -61,19 +60,12 @@ def responses(
     ['down', 'up']
     """
     result = Result(adata, key)
-    chosen, (_, stored) = (
-        select_genes(adata, genes, gene_symbols),
-        result.compared("responses", reference),
-    )
-    values = {
-        "shape": np.array([*SHAPES, None], object)[stored["shape"]],
-        **{
-            _RENAMED.get(name, name): stored[name] for name in (*_SIZES, "stat", "pval", "pval_adj")
-        },
-    }
-    base, names = result.reference(reference), np.asarray(result.conditions)
-    labels = {"condition": names if base is None else np.delete(names, base)}
-    return by_significance(chosen, labels, values, stored["reason"])
+    chosen, comparison = select_genes(adata, genes, gene_symbols), result.comparison(reference)
+    stored = result.tool("responses", comparison).rows()
+    values = {_RENAMED.get(name, name): array for name, array in stored.items()}
+    values["shape"] = np.array([*SHAPES, None], object)[values["shape"]]
+    labels = {"condition": np.asarray(result.conditions)[comparison.conditions]}
+    return by_significance(chosen, labels, values)
 
 
 @documented
@@ -117,7 +109,8 @@ def contrasts(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    settings, stored = result.compared("responses", reference)
+    stored = result.tool("responses", result.comparison(reference))
+    settings = stored.settings
     change, se, pval, adjusted = (
         stored[f"contrast{end}"] for end in ("", "_se", "_pval", "_pval_adj")
     )

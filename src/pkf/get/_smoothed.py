@@ -59,15 +59,16 @@ def smoothed(
 
 def smoothed_arrays(result: Result, rows: Ints, at: Floats | None = None) -> dict[str, Floats]:
     """(genes, points) for each of the table's columns."""
+    stored = result.tool("smooth")
     if at is None:
-        mean, var = (result.array(field)[rows] for field in ("smooth_mean", "smooth_var"))
+        mean, var = stored["mean"][rows], stored["var"][rows]
     else:
         paths = (_at_times(result, rows, i, at) for i in range(len(result.courses)))
         mean, var = map(np.hstack, zip(*paths, strict=True))
     reach = NORMAL_95 * np.sqrt(var)
     lower = mean - reach
-    stored = result.optional("smooth_limits")
-    limit, highest = result.detectable_range() if stored is None else stored[rows].T[..., None]
+    limits = stored.get("limits")
+    limit, highest = result.detectable_range() if limits is None else limits[rows].T[..., None]
     if not np.isnan(limit).all():
         absence = _absence(result, rows, at)
         mean = np.where(absence > 0.999, np.fmin(mean, limit), mean)
@@ -89,21 +90,18 @@ def _read_times(times: ArrayLike) -> Floats:
 
 
 def _at_times(result: Result, rows: Ints, condition: int, times: Floats) -> tuple[Floats, Floats]:
-    priors, names = (
-        result.settings("smooth").get("priors", Entry()),
-        result.optional("smooth_prior"),
-    )
+    """Smooth one condition's series again, each under its stored prior: the mean and variance."""
+    stored = result.tool("smooth")
+    priors, names = stored.settings.get("priors", Entry()), stored.get("prior")
     # Formats 1 and 2 name a prior after its condition, and leave out one that no gene needs.
     usual = condition if str(condition) in priors else -1
     names = np.full(rows.size, usual) if names is None else names[rows, condition]
     points, sampled = result.courses[condition]
     # Format 1 smoothed the filter's own means, and had no shared variance.
-    shared = result.optional("smooth_shared")
-    fields = ("data_mean" if shared is None else "smooth_data", "smooth_noise")
-    mean, noise = (result.array(field)[rows, points] for field in fields)
-    df, widening = (
-        result.array(name)[rows, condition] for name in ("smooth_df", "smooth_widening")
-    )
+    shared = stored.get("shared")
+    mean = (result.array("data_mean") if shared is None else stored["data"])[rows, points]
+    noise = stored["noise"][rows, points]
+    df, widening = stored["df"][rows, condition], stored["widening"][rows, condition]
     data, (mean, var) = Observed(sampled, mean, noise, df), np.empty((2, rows.size, times.size))
     for name in np.unique(names):
         own, prior = np.flatnonzero(names == name), None

@@ -61,18 +61,20 @@ def switches(
     check_fdr(fdr)
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    _, stored = result.compared("switches", reference)
+    comparison = result.comparison(reference)
+    stored = result.tool("switches", comparison).rows()
     gene, slot = np.nonzero(stored["fdr"][chosen.rows] <= fdr)
     rows = chosen.rows[gene]
     found = {name: array[rows, slot] for name, array in stored.items()}
-    base, all_Q = result.reference(reference), result.array("Q")
+    all_Q = result.array("Q")
     Q, start = np.empty((2, rows.size))
-    for place, (points, times) in enumerate(result.courses):
-        own = found["condition"] == place
+    for contrast in comparison.contrasts:
+        points, times = result.courses[contrast.condition]
+        own = found["condition"] == contrast.condition
         at = all_Q[rows[own], points]
         apart = np.abs(times - found["time"][own, None])
         Q[own] = at[np.arange(len(at)), np.where(np.isnan(at), np.inf, apart).argmin(axis=1)]
-        start[own] = times[0] if base is None else max(times[0], result.courses[base].times[0])
+        start[own] = max(result.courses[i].times[0] for i in contrast.weights)
     return pd.DataFrame(
         {
             "gene": chosen.names[gene],

@@ -4,19 +4,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._design import Genes, Selection, select_genes
+from pkf._design import Genes, select_genes
 from pkf._docs import documented
 from pkf._messages import check_fdr
 from pkf._store import Result
 from pkf.get._scores import score_table
 from pkf.get._tidy import by_significance, tidy_where
-
-
-def _by_significance(
-    result: Result, tool: str, genes: Selection, labels: dict, effect: dict[str, np.ndarray]
-) -> pd.DataFrame:
-    values = {name: result.array(f"{tool}_{name}") for name in ("stat", "pval", "pval_adj")}
-    return by_significance(genes, labels, effect | values, result.array(f"{tool}_reason"))
 
 
 @documented
@@ -49,7 +42,9 @@ def ranked_genes(
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
     labels = {"condition": np.asarray(result.conditions)}
-    return _by_significance(result, "rank", chosen, labels, {"score": score_table(result)})
+    return by_significance(
+        chosen, labels, {"score": score_table(result)} | result.tool("rank_genes").rows()
+    )
 
 
 @documented
@@ -83,11 +78,20 @@ def comparison(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    base = int(result.settings("compare")["reference_index"])
-    names, scores = np.asarray(result.conditions), score_table(result)
-    labels = {"condition": np.delete(names, base), "reference": names[[base] * (names.size - 1)]}
-    effect = {"delta_score": np.delete(scores - scores[:, [base]], base, axis=1)}
-    return _by_significance(result, "compare", chosen, labels, effect)
+    stored = result.tool("compare")
+    if (own := stored.get("reference")) is not None and np.any(
+        own != stored.settings["reference_index"]
+    ):
+        raise ValueError(
+            "These genes were compared with different references. Run pkf.tl.compare again."
+        )
+    (compared,), scores = result.comparisons("compare"), score_table(result)
+    labels = {
+        "condition": np.asarray(result.conditions)[compared.conditions],
+        "reference": np.asarray(pd.Index([x.reference for x in compared.contrasts])),
+    }
+    deltas = [sum(w * scores[:, i] for i, w in x.weights.items()) for x in compared.contrasts]
+    return by_significance(chosen, labels, {"delta_score": np.column_stack(deltas)} | stored.rows())
 
 
 @documented
@@ -129,6 +133,6 @@ def change_points(
     check_fdr(fdr)
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    values = {name: result.array(f"change_{name}") for name in ("stat", "pval", "pval_adj")}
+    values = result.tool("change_points").rows()
     called = (values["pval_adj"] <= fdr) & (values["pval"] < 1)
     return tidy_where(result, chosen, called, {"Q": result.array("Q"), **values})

@@ -50,10 +50,14 @@ def replicates_of_points(point_source: Ints, replicate_source: Ints) -> tuple[In
 
 
 def by_significance(
-    genes: Selection, labels: Mapping[str, Any], values: Mapping[str, np.ndarray], reason: Ints
+    genes: Selection, labels: Mapping[str, Any], values: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """A test's table, by condition and then by p-value. Arrays are of all the genes."""
-    values = {**values, "status": np.array(REASONS, dtype=object)[reason]}
+    """A test's table, by condition and then by p-value. Arrays are of all the genes.
+
+    The codes under "reason" become the column `status`.
+    """
+    values = dict(values)
+    values["status"] = np.array(REASONS, dtype=object)[reason := values.pop("reason")]
     table = tidy(genes, labels, {name: array[genes.rows] for name, array in values.items()})
     place = np.tile(np.arange(reason.shape[1]), genes.rows.size)
     return table.iloc[np.lexsort((-table["stat"], table["pval"], place))].reset_index(drop=True)

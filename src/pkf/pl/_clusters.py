@@ -55,7 +55,9 @@ def clusters(
             ax.plot(own["time"], own["median"], color=color, lw=1.3)
         axis.apply(ax)
         spec = ax.get_subplotspec()
-        scale = _SCALES[result.settings("cluster")["by"]] if spec and spec.is_first_col() else ""
+        scale = (
+            _SCALES[result.tool("cluster").settings["by"]] if spec and spec.is_first_col() else ""
+        )
         title = f"cluster {_style.wrap(name, 20)}, n = {table['n_genes'].iloc[0]:,}"
         _style.decorate(ax, axis.label, scale, title)
     band = (Patch(color=_style.GREY, alpha=0.2, lw=0), "middle half of the genes")

@@ -1,5 +1,6 @@
 """Many genes at once, ordered by their peak."""
 
+from functools import reduce
 from typing import Any, Literal
 
 import matplotlib as mpl
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from pkf import get
 from pkf._core.compiled import Floats
 from pkf._core.filter import q_ratio
-from pkf._design import Genes, find_label, select_genes
+from pkf._design import Comparison, Genes, select_genes
 from pkf._docs import documented
 from pkf._messages import check_choice, check_count
 from pkf._store import Result
@@ -82,9 +83,10 @@ def heatmap(
     result = Result(adata, key)
     axis = TimeAxis(result, "rank" if time_scale == "auto" else time_scale)
     shown = list(_style.chosen_colors(result, conditions))
-    base = _reference(result, reference) if values == "difference" else None
+    comparison = _comparison(result, reference) if values == "difference" else None
     if genes is None:
-        rows = get.top_genes(result, n_genes, result.conditions.get_indexer(shown), values, base)
+        places = result.conditions.get_indexer(shown)
+        rows = get.top_genes(result, n_genes, places, comparison, values == "Q")
         genes = select_genes(adata, None, gene_symbols).names[rows]
     table = get.trajectories(adata, genes, gene_symbols=gene_symbols, key=key)
     if table.empty:
@@ -96,8 +98,8 @@ def heatmap(
     )
     blocks = {name: wide.loc[:, result.point_conditions == name] for name in result.conditions}
     panels = (
-        _differences(blocks, shown, result.conditions[base])
-        if base is not None
+        _differences(blocks, shown, comparison)
+        if comparison
         else {str(name): blocks[name] for name in shown}
     )
     if values == "mean":
@@ -111,23 +113,25 @@ def heatmap(
     return _draw(result, panels, names, values, axis, ax)
 
 
-def _reference(result: Result, reference: Any) -> int:
-    if reference is not None:
-        return find_label(reference, result.conditions, "reference")
-    return result.usual_reference or 0
+def _comparison(result: Result, reference: Any) -> Comparison:
+    usual = result.usual_comparison if reference is None else None
+    return usual or result.comparison(result.conditions[0] if reference is None else reference)
 
 
 def _differences(
-    blocks: dict[Any, pd.DataFrame], shown: list[Any], base: Any
+    blocks: dict[Any, pd.DataFrame], shown: list[Any], comparison: Comparison
 ) -> dict[str, pd.DataFrame]:
-    panels = {}
-    for name in shown:
-        common = blocks[name].columns.intersection(blocks[base].columns)
-        if name != base and len(common):
-            panels[f"{name} − {base}"] = blocks[name][common] - blocks[base][common]
+    """Each shown condition's contrast, at the times that its conditions have in common."""
+    names, panels = list(blocks), {}
+    for contrast in comparison.contrasts:
+        terms = [weight * blocks[names[i]] for i, weight in contrast.weights.items()]
+        common = reduce(pd.Index.intersection, (term.columns for term in terms))
+        if (name := names[contrast.condition]) in shown and len(common):
+            panels[f"{name} − {contrast.reference}"] = sum(term[common] for term in terms)
     if not panels:
         raise ValueError(
-            f"A difference needs another condition with times in common with {str(base)!r}."
+            "A difference needs another condition with times in common with "
+            f"{str(comparison.reference)!r}."
         )
     return panels
 
@@ -150,6 +154,7 @@ def _draw(
     axis: TimeAxis,
     ax: Axes | None,
 ) -> Figure:
+    """Draw each panel's (genes, times) block, with one order of genes and one scale of colour."""
     liveliest = max(panels.values(), key=lambda block: block.var(axis=1).sum())
     order = np.argsort(liveliest.fillna(-np.inf).to_numpy().argmax(axis=1), kind="stable")
     label, palette, norm = _scale(values, np.hstack(list(panels.values())))

@@ -149,13 +149,13 @@ def chosen_colors(result: Result, conditions: Any) -> dict[Any, str]:
 
 def compared_conditions(result: Result, conditions: Any, reference: Any) -> dict[Any, str]:
     """The conditions to give a panel each, which the reference is not, and their titles."""
-    shown, base = list(chosen_colors(result, conditions)), result.reference(reference)
-    if base is None:
+    shown, comparison = chosen_colors(result, conditions), result.comparison(reference)
+    if reference is None:
         return {name: wrap(name, 40) if result.keys.condition_key else "" for name in shown}
-    other = result.conditions[base]
-    if shown == [other]:
-        raise ValueError(f"{str(other)!r} is the reference. Name another condition.")
-    return {name: wrap(f"{name} against {other}", 42, 4) for name in shown if name != other}
+    titles = {result.conditions[x.condition]: wrap(x.name, 42, 4) for x in comparison.contrasts}
+    if not shown.keys() & titles.keys():
+        raise ValueError(f"{str(comparison.reference)!r} is the reference. Name another condition.")
+    return {name: titles[name] for name in shown if name in titles}
 
 
 def genes_to_draw(result: Result, genes: Genes, gene_symbols: str | None) -> Selection:

@@ -128,6 +128,7 @@ def _draw_counts(ax: Axes, table: pd.DataFrame, edges: Floats, axis: TimeAxis) -
 
 
 def _draw_map(ax: Axes, table: pd.DataFrame, edges: Floats, axis: TimeAxis) -> Any:
+    """Draw a row of pixels for each gene, or for a few if there are many; return the image."""
     first = table.sort_values("time", kind="stable").drop_duplicates("gene")
     # Within each time, the genes that go up come first.
     order = np.lexsort((first["time"], first["size"] < 0, np.searchsorted(edges, first["time"])))

@@ -167,6 +167,7 @@ def _of(table: pd.DataFrame, condition: Any) -> pd.DataFrame:
 def _draw(
     ax: Axes, panel: str, tables: dict[str, pd.DataFrame], color: str, with_noise: bool
 ) -> None:
+    """Draw one gene's course in one condition, on one kind of panel."""
     path = tables["path"].dropna(subset="data_mean")
     time = path["time"]
     line: dict[str, Any] = {"color": color, "lw": 1.3}

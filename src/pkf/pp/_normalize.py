@@ -9,6 +9,7 @@ from scipy import sparse
 from pkf import _store
 from pkf._core.compiled import Floats
 from pkf._design import check_anndata
+from pkf._docs import documented
 from pkf._measure import choose_matrix, is_in_memory
 from pkf._messages import listing, logger, progress_bar, warn
 
@@ -16,6 +17,7 @@ _FEW_GENES = 10
 _ROUNDS = 5
 
 
+@documented
 def normalize(
     adata: AnnData, *, log: bool = True, layer: str | None = None, copy: bool = False
 ) -> AnnData | None:
@@ -39,8 +41,22 @@ def normalize(
 
     Returns
     -------
-    Nothing, or the copy. The values are replaced, and `obs["size_factor"]` is added. If `X` is
-    logged, `uns["log1p"]` is set as scanpy sets it.
+    `None`, or with `copy` the new object. It sets:
+
+    `X`, or `layers[layer]`
+        The normalised values, in place of the counts.
+    `obs["size_factor"]`
+        What each sample was divided by.
+    `uns["log1p"]`
+        As scanpy sets it, if `X` is logged.
+
+    See Also
+    --------
+    pkf.pp.pseudobulk : Sum cells into samples first.
+
+    References
+    ----------
+    $Anders2010
 
     Examples
     --------

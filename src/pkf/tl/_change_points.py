@@ -16,10 +16,10 @@ from pkf._core.inference import (
 )
 from pkf._core.moments import Course
 from pkf._docs import documented
+from pkf._evidence import Evidence, map_courses
 from pkf._filtering import built_in_model
 from pkf._messages import check_count, noting_warnings
 from pkf.models import BirthDeath
-from pkf.tl._evidence import Evidence
 
 
 @documented
@@ -52,7 +52,22 @@ def change_points(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.change_points`.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_change_stat"]`, and `_pval` and `_pval_adj`
+        Genes by points: t and its p-values.
+    `uns["pkf"]["change_points"]`
+        `reach`.
+
+    See Also
+    --------
+    pkf.get.change_points : The changes as a table.
+    pkf.tl.switches : Uses the whole course, and finds far more.
+
+    References
+    ----------
+    $Agrahar2024
+    $Benjamini1995
 
     Examples
     --------
@@ -78,8 +93,8 @@ def change_points(
         stat[rows, course.points] = triples.scatter(misfit.t)
         pval[rows, course.points] = triples.scatter(peak_pvalues(triples, misfit, reach))
 
-    evidence.map_series(test, "Testing windows")
+    map_courses(evidence, test, "Testing windows")
     for course in result.courses:
         adjusted[:, course.points] = adjust_pvalues(pval[:, course.points])
-    fields = {"change_stat": stat, "change_pval": pval, "change_pval_adj": adjusted}
+    fields = {"stat": stat, "pval": pval, "pval_adj": adjusted}
     return _store.write_tool(adata, key, "change_points", {"reach": int(reach)}, fields, copy)

@@ -48,8 +48,17 @@ def cluster(
 
     Returns
     -------
-    Nothing, or the copy. `var[f"{key}_cluster"]` is categorical: "0", "1", ... in order of peak
-    time, and missing for genes that were left out.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `var["pkf_cluster"]`
+        Categorical: "0", "1", ... in order of peak time, and missing for genes that were left out.
+    `uns["pkf"]["cluster"]`
+        The arguments, and the clusters' centres.
+
+    See Also
+    --------
+    pkf.get.clusters : Each cluster's typical profile.
+    pkf.pl.clusters : Draw them.
 
     Examples
     --------

@@ -121,9 +121,32 @@ def filter(
 
     Returns
     -------
-    Nothing, or the copy. The result is in `uns`, `varm`, `var` and `layers` (see :doc:`/format`),
-    and :mod:`pkf.get` returns it as tables. It replaces any earlier result under the same key,
-    and all that was derived from that.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_mean"]`, `varm["pkf_var"]`, `varm["pkf_Q"]`
+        Genes by points: the filtered path, its variance, and the process uncertainty.
+    `varm["pkf_data_mean"]`, `varm["pkf_data_var"]`, `varm["pkf_n"]`
+        The replicates' mean, variance and number. :doc:`/format` lists the fit's other arrays.
+    `layers["pkf_mean"]`, `layers["pkf_var"]`, `layers["pkf_Q"]`
+        The first three again, for each observation, unless `to_layers` skips them.
+    `var["pkf_status"]`
+        `ok`, or why a gene has no result.
+    `uns["pkf"]`
+        The arguments, and in `"points"` the condition and time of each column.
+
+    It replaces any earlier result under the same key, and all that was derived from that.
+
+    See Also
+    --------
+    pkf.get.trajectories : The result as a table.
+    pkf.pl.trajectory : Draw it.
+    pkf.tl.responses : Which genes respond.
+
+    References
+    ----------
+    $Agrahar2024
+    $Smyth2004
+    $Ritchie2006
 
     Examples
     --------

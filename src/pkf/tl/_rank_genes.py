@@ -8,10 +8,10 @@ from pkf._core.compiled import Ints
 from pkf._core.inference import Estimates, adjust_pvalues, growth_test, relaxation_test
 from pkf._core.moments import Course
 from pkf._docs import documented
+from pkf._evidence import Evidence, map_courses
 from pkf._filtering import built_in_model
 from pkf._messages import noting_warnings
 from pkf.models import BirthDeath
-from pkf.tl._evidence import Evidence
 
 
 @documented
@@ -36,7 +36,20 @@ def rank_genes(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.ranked_genes`.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_rank_stat"]`, and `_pval`, `_pval_adj` and `_reason`
+        Genes by conditions: F, its p-values, and the code of why there is none.
+
+    See Also
+    --------
+    pkf.get.ranked_genes : The result as a table.
+    pkf.tl.responses : The test for any change over time.
+
+    References
+    ----------
+    $Smyth2004
+    $Benjamini1995
 
     Examples
     --------
@@ -60,11 +73,11 @@ def rank_genes(
             else relaxation_test(data, course.times, model._range)
         )
 
-    evidence.map_series(test, "Ranking genes")
+    map_courses(evidence, test, "Ranking genes")
     fields = {
-        "rank_stat": stat,
-        "rank_pval": pval,
-        "rank_pval_adj": np.apply_along_axis(adjust_pvalues, 0, pval),
-        "rank_reason": evidence.reasons,
+        "stat": stat,
+        "pval": pval,
+        "pval_adj": np.apply_along_axis(adjust_pvalues, 0, pval),
+        "reason": evidence.reasons,
     }
     return _store.write_tool(adata, key, "rank_genes", {}, fields, copy)

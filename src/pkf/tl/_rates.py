@@ -16,10 +16,10 @@ from pkf._core.inference import (
 )
 from pkf._core.moments import Course
 from pkf._docs import documented
+from pkf._evidence import Evidence, map_courses
 from pkf._filtering import built_in_model
 from pkf._messages import noting_warnings, warn
 from pkf.models import BirthDeath
-from pkf.tl._evidence import Evidence
 
 
 @documented
@@ -51,7 +51,22 @@ def rates(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.rates`.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_rate"]`, and `_lower` and `_upper`
+        Genes by points: the rate of decay or of net growth, with its interval.
+    `varm["pkf_rate_exp"]`, and `_exp_lower` and `_exp_upper`
+        The rate of expression, under constant regulation.
+    `varm["pkf_rate_flag"]`
+        The code of whether the window identifies its rate.
+
+    See Also
+    --------
+    pkf.get.rates : The result as a table.
+
+    References
+    ----------
+    $Agrahar2024
 
     Examples
     --------
@@ -88,11 +103,7 @@ def rates(
         if found.expression is not None:
             expression[:, *place] = found.expression
 
-    evidence.map_series(estimate, "Estimating rates")
-    fields = {
-        "rate_flag": flag,
-        **dict(zip(("rate", "rate_lower", "rate_upper"), rate, strict=True)),
-    }
-    if not isinstance(model, BirthDeath):
-        fields |= zip(("rate_exp", "rate_exp_lower", "rate_exp_upper"), expression, strict=True)
+    map_courses(evidence, estimate, "Estimating rates")
+    found = [*rate] if isinstance(model, BirthDeath) else [*rate, *expression]
+    fields = dict(zip(_store.FIELDS["rates"].rows, found, strict=False), rate_flag=flag)
     return _store.write_tool(adata, key, "rates", {"level": float(level)}, fields, copy)

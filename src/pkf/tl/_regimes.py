@@ -38,7 +38,21 @@ def regimes(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.regimes`.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_regime"]`, `varm["pkf_regime_noise_ratio"]`
+        Genes by points: the case's code, and V(Z) over that of typical genes.
+    `uns["pkf"]["regimes"]`
+        The thresholds.
+
+    See Also
+    --------
+    pkf.get.regimes : The result as a table.
+    pkf.pl.regimes : Draw it.
+
+    References
+    ----------
+    $Agrahar2024
 
     Examples
     --------

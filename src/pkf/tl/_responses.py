@@ -9,30 +9,16 @@ from anndata import AnnData
 from pkf import _store
 from pkf._core.compiled import Floats, run_blocks
 from pkf._core.inference import adjust_pvalues
+from pkf._core.noise import Noise
 from pkf._core.responses import any_time, contrasts, describe_responses, threshold_pvalues
 from pkf._docs import documented
+from pkf._evidence import ContrastSeries, Evidence, each_series
 from pkf._messages import (
     Message,
     Option,
     check_flag,
     check_min_change,
     noting_warnings,
-    progress_bar,
-)
-from pkf.tl._courses import SeriesSet, whole_courses
-from pkf.tl._evidence import Evidence
-
-_BY_CONDITION = (
-    "change",
-    "lower",
-    "upper",
-    "peak_time",
-    "half_time",
-    "period",
-    "phase",
-    "amplitude",
-    "stat",
-    "pval",
 )
 
 
@@ -72,9 +58,34 @@ def responses(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.responses` and
-    :func:`pkf.get.contrasts`. Results with different references, and with none, are kept side by
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_response_stat"]`, and `_pval`, `_pval_adj` and `_reason`
+        Genes by conditions: the log Bayes factor, its p-values, and the code of why there is none.
+    `varm["pkf_response_change"]`, and `_lower`, `_upper`, `_peak_time` and `_half_time`
+        The largest departure with its 95% interval, and its timing.
+    `varm["pkf_response_shape"]`, and `_period`, `_phase` and `_amplitude`
+        The shape's code, and the cosine of a rhythmic gene.
+    `varm["pkf_response_contrast"]`, and `_contrast_se`, `_contrast_pval` and `_contrast_pval_adj`
+        The change at each time, and its test.
+    `uns["pkf"]["responses"]`
+        The arguments, and the condition and time of each of those changes.
+
+    With a `reference`, each name ends in `_vs_` and a tag, so that comparisons are kept side by
     side.
+
+    See Also
+    --------
+    pkf.get.responses : A row for each gene.
+    pkf.get.contrasts : A row for each gene and time.
+    pkf.pl.responses : A volcano plot.
+    pkf.tl.switches : When the genes respond.
+
+    References
+    ----------
+    $Smyth2004
+    $McCarthy2009
+    $Benjamini1995
 
     Examples
     --------
@@ -87,10 +98,10 @@ def responses(
     ('rhythmic', 24)
     """
     result = _store.Result(adata, key)
-    base = result.reference(reference)
+    comparison = result.comparison(reference)
     check_min_change(min_change)
     check_flag("allow_offset", allow_offset)
-    if allow_offset and base is None:
+    if allow_offset and reference is None:
         raise ValueError(
             Message(
                 Option("allow_offset"),
@@ -101,46 +112,40 @@ def responses(
         )
     evidence = Evidence(result, n_jobs, lenient=True)
     evidence.warn_if_approximate("p-values")
-    columns = []
-    layout: dict[str, list[float]] = {"condition": [], "time": []}
-    with progress_bar(
-        adata.n_vars * (len(result.courses) - (base is not None)), "Testing", "series"
-    ) as bar:
-        for series in whole_courses(evidence, base):
-            bar.update(np.count_nonzero(series.reasons))
-            # A shared baseline pins the offset at zero.
-            offset = base is None or (bool(allow_offset) and not series.pinned.any())
-            found, times = _respond(series, offset, min_change, n_jobs, bar.update)
-            columns.append(found)
-            layout["condition"] += [series.condition] * times.size
-            layout["time"] += times.tolist()
-    fields = {
-        f"response_{name}": np.column_stack([each[name] for each in columns]) for name in columns[0]
-    }
+    columns, times = [], []
+    for series, done in each_series(evidence, comparison, "Testing", adjust=Noise.for_weights):
+        # A shared baseline pins the offset at zero.
+        offset = reference is None or (bool(allow_offset) and not series.pinned.any())
+        found, own_times = _respond(series, offset, min_change, n_jobs, done)
+        columns.append(found)
+        times.append(own_times)
+    fields = {name: np.column_stack([each[name] for each in columns]) for name in columns[0]}
     settings = {
         "min_change": float(min_change),
         "allow_offset": bool(allow_offset),
-        "contrast_condition": np.array(layout["condition"], int),
-        "contrast_time": np.array(layout["time"], float),
+        "contrast_condition": np.repeat(comparison.conditions, [each.size for each in times]),
+        "contrast_time": np.concatenate(times),
     }
-    return _store.write_tool(adata, key, "responses", settings, fields, copy, base)
+    return _store.write_tool(adata, key, "responses", settings, fields, copy, comparison)
 
 
 def _respond(
-    series: SeriesSet,
+    series: ContrastSeries,
     offset: bool,
     min_change: float,
     n_jobs: int | None,
     on_progress: Callable[[int], object],
 ) -> tuple[dict[str, np.ndarray], Floats]:
-    """One condition's columns, and the times of its contrasts."""
+    """One contrast's stored fields, and the times of its changes. With `offset`, flat is null."""
     n_genes, free = series.reasons.size, np.flatnonzero(~series.pinned)
     times, blocks = series.times[free], []
-    found: dict[str, np.ndarray] = {name: np.full(n_genes, np.nan) for name in _BY_CONDITION}
+    found: dict[str, np.ndarray] = {
+        name: np.full(n_genes, np.nan) for name in _store.FIELDS["responses"].rows
+    }
     found |= {"shape": np.full(n_genes, -1, np.int8), "reason": series.reasons}
     change, se = np.full((2, n_genes, times.size), np.nan)
     df = np.full(n_genes, np.nan)
-    for rows, data in series.blocks:
+    for rows, data in series.blocks():
         data = data.at(free[None]) if series.pinned.any() else data
         data = (data if offset else data.with_between_df(level_matters=True)).simplified(offset)
         change[rows], se[rows] = contrasts(data, offset)
@@ -148,7 +153,7 @@ def _respond(
         blocks.append((rows, data))
     start = series.times[0] if blocks else 0.0
     for rows, columns in describe_responses(
-        blocks, times, start, offset, series.replicated, n_jobs, on_progress
+        blocks, times, start, offset, series.courses.replicated, n_jobs, on_progress
     ):
         for name, values in columns.items():
             found[name][rows] = values

@@ -7,7 +7,9 @@ from pkf import _store
 from pkf._core.compiled import Ints
 from pkf._core.inference import Estimates
 from pkf._core.moments import Course, gene_means
+from pkf._core.noise import Noise
 from pkf._core.smoother import (
+    DRIFT_KEPT,
     Observed,
     Weighed,
     evaluate,
@@ -17,10 +19,8 @@ from pkf._core.smoother import (
     widening_for,
 )
 from pkf._docs import documented
+from pkf._evidence import Evidence, map_courses
 from pkf._messages import in_turn, noting_warnings
-from pkf.tl._evidence import Evidence
-
-_DRIFT_KEPT = 0.4
 
 
 @documented
@@ -43,8 +43,21 @@ def smooth(
 
     Returns
     -------
-    Nothing, or the copy. :func:`pkf.get.smoothed` gives the path at any times, and
-    :func:`pkf.pl.trajectory` draws it.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_smooth_mean"]`, `varm["pkf_smooth_var"]`
+        Genes by points: the posterior mean and variance of the path.
+    `uns["pkf"]["smooth"]`, and other arrays `varm["pkf_smooth_…"]`
+        The learned prior, and what else it takes to evaluate the path at other times.
+
+    See Also
+    --------
+    pkf.get.smoothed : The path at any times.
+    pkf.pl.trajectory : Draw it.
+
+    References
+    ----------
+    $Rasmussen2006
 
     Examples
     --------
@@ -74,11 +87,10 @@ def smooth(
             data_mean[lone, course.points], noise[lone, course.points], df[lone, condition]
         )
         if evidence.drift is not None:
-            # The smoother cannot tell slow noise from the path, and lets much of it through.
             slow = gene_means(noise[rows, course.points] - data.spread * data.level[:, None])
-            shared[rows, condition] += _DRIFT_KEPT * slow
+            shared[rows, condition] += DRIFT_KEPT * slow
 
-    evidence.map_series(note_noise, "Preparing to smooth", whole_course=True)
+    map_courses(evidence, note_noise, "Preparing to smooth", Noise.from_outside)
     mean, var, priors = np.empty_like(noise), np.empty_like(noise), {}
     names = np.full(df.shape, -1, np.int64)
     for i, (points, times) in enumerate(in_turn(result.courses, "Smoothing", "condition")):
@@ -96,14 +108,14 @@ def smooth(
         )
         var[:, points] += shared[:, [i]]
     fields = {
-        "smooth_mean": mean,
-        "smooth_var": var,
-        "smooth_noise": noise,
-        "smooth_df": df,
-        "smooth_widening": widening,
-        "smooth_shared": shared,
-        "smooth_data": data_mean,
-        "smooth_prior": names,
-        "smooth_limits": np.tile(result.detectable_range(), (adata.n_vars, 1)),
+        "mean": mean,
+        "var": var,
+        "noise": noise,
+        "df": df,
+        "widening": widening,
+        "shared": shared,
+        "data": data_mean,
+        "prior": names,
+        "limits": np.tile(result.detectable_range(), (adata.n_vars, 1)),
     }
     return _store.write_tool(adata, key, "smooth", {"priors": priors}, fields, copy)

@@ -7,13 +7,13 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf import _store
+from pkf._core.noise import Noise
 from pkf._core.switches import Switches, find_switches, most_switches
 from pkf._docs import documented
+from pkf._evidence import Evidence, each_series
 from pkf._filtering import BUILT_IN, built_in_model
-from pkf._messages import noting_warnings, progress_bar
+from pkf._messages import noting_warnings
 from pkf.models import ConstantRegulation
-from pkf.tl._courses import whole_courses
-from pkf.tl._evidence import Evidence
 
 
 @documented
@@ -44,8 +44,28 @@ def switches(
 
     Returns
     -------
-    Nothing, or the copy. Read the result with :func:`pkf.get.switches`. Results with different
-    references, and with none, are kept side by side.
+    `None`, or with `copy` the new object. With the default `key`, it sets:
+
+    `varm["pkf_switch_time"]`, and `_lower`, `_upper`, `_size` and `_condition`
+        A row for each gene, with its switches and then padding: when, how large, and in which
+        condition.
+    `varm["pkf_switch_probability"]`, and `_fdr`
+        How sure each is.
+
+    With a `reference`, each name ends in `_vs_` and a tag, so that comparisons are kept side by
+    side.
+
+    See Also
+    --------
+    pkf.get.switches : The switches as a table.
+    pkf.pl.switches : Their timeline.
+    pkf.tl.responses : Which genes respond at all.
+
+    References
+    ----------
+    $Agrahar2024
+    $George1997
+    $Newton2004
 
     Examples
     --------
@@ -58,26 +78,25 @@ def switches(
     1  15.0      down  -0.4
     """
     result = _store.Result(adata, key)
-    base, model = result.reference(reference), result.params["model"]
+    comparison, model = result.comparison(reference), result.params["model"]
     growth = model == "birth_death"
     kinetics: Any = (
         built_in_model(result.params, "switches") if model in BUILT_IN else ConstantRegulation()
     )
     evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("probabilities")
-    found, n_series = {}, adata.n_vars * (len(result.courses) - (base is not None))
-    width = 0
-    with progress_bar(n_series, "Finding switches", "series") as bar:
-        for series in whole_courses(evidence, base, logged=growth):
-            width += most_switches(series.times.size)
-            bar.update(np.count_nonzero(series.reasons))
-            # Steady growth is no switch, but growing apart from a reference is.
-            how = None if growth else kinetics._range, not growth or base is not None
-            found[series.condition] = find_switches(
-                series.blocks, series.times, *how, n_jobs, bar.update
-            )
+    # Steady growth is no switch, but growing apart from a reference is.
+    how = None if growth else kinetics._range, not growth or reference is not None
+    found, width = {}, 0
+    for series, done in each_series(
+        evidence, comparison, "Finding switches", adjust=Noise.from_outside, logged=growth
+    ):
+        width += most_switches(series.times.size)
+        found[series.contrast.condition] = find_switches(
+            series.blocks(), series.times, *how, n_jobs, done
+        )
     fields = _by_gene(found, adata.n_vars, width)
-    return _store.write_tool(adata, key, "switches", {}, fields, copy, base)
+    return _store.write_tool(adata, key, "switches", {}, fields, copy, comparison)
 
 
 def _by_gene(found: dict[int, Switches], n_genes: int, width: int) -> dict[str, np.ndarray]:
@@ -93,5 +112,5 @@ def _by_gene(found: dict[int, Switches], n_genes: int, width: int) -> dict[str, 
     for name, values in columns.items():
         table = np.full((n_genes, width), -1 if name == "condition" else np.nan)
         table[gene, slot] = values
-        fields[f"switch_{name}"] = table.astype(np.int32) if name == "condition" else table
+        fields[name] = table.astype(np.int32) if name == "condition" else table
     return fields

@@ -50,7 +50,7 @@ def test_recursions_equal_dense_algebra(shape):
     switching = shape[0] == _shapes.SWITCHING
     mean, var, first = np.zeros((1, 7)), np.zeros((1, 7)), np.zeros(1, np.int64)
     part = _kalman.Components(first, first, np.array([5.0]), first, np.ones(1))
-    data, work = _kalman.Series(y, w, df), _kalman.workspace(7)
+    data, work = _kalman.Observations(y, w, df), _kalman.workspace(7)
     _kalman.add_components(data, steps, part, JUMPS[None] * switching, work, np.zeros(1), mean, var)
     np.testing.assert_allclose(mean[0], constant + gain @ residual, rtol=1e-8)
     np.testing.assert_allclose(var[0], spread * (6 + misfit) / (6 + 6 - 3), rtol=1e-8)

@@ -9,7 +9,7 @@ from scipy import special, stats
 from pkf._core.compiled._functions import inverse_power
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import false_discovery_rates
-from pkf._core.switches._scan import N_KINDS, Jobs, Series, scan
+from pkf._core.switches._scan import N_KINDS, Jobs, QuadraticForms, scan
 from support import compiled
 
 
@@ -29,7 +29,7 @@ def test_the_scan_equals_a_sum_of_student_densities(fixed):
     root = rng.normal(size=(7, 7))
     noise = root @ root.T / 7 + np.eye(7) + 1e6
     precision = np.linalg.inv(noise)
-    series = Series(
+    series = QuadraticForms(
         np.c_[precision, precision @ values][None],
         np.array([values @ precision @ values + df]),
         np.array([(df + 7) / 2]),

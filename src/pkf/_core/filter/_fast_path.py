@@ -71,6 +71,7 @@ def _filter_tiles(
     tile: _Tile,
     result: Path,
 ) -> None:
+    """For each tile of series: gather its windows, run every iteration, and write them back."""
     mean, var, uncertainty = result
     edges, all_Z, all_C, all_points = tile.edges, tile.Z, tile.C, tile.point
     for first_gene in range(0, len(data_mean), edges.size - 1):

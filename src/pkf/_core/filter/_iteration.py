@@ -129,6 +129,7 @@ def run_filter(
     result = Path(*(np.empty_like(data_mean) for _ in Path._fields))
 
     def filter_block(block: tuple[slice, Course]) -> None:
+        """Filter some genes in one condition, by the fast path where the settings allow it."""
         genes, course = block
         if (
             rates := settings.fast_rate_range

@@ -1,48 +1,115 @@
-"""The difference of two courses, at the same times or through their curves."""
+"""A weighted sum of courses, such as a difference, where their times need not agree.
 
-from typing import NamedTuple
+The sum is taken at the times of the course that has the fewest within the span that all share.
+Other courses are interpolated there by local cubics. Every step is linear in the means, y = A x, so
+the covariance follows as A Cov(x) A', plus a variance for the error of interpolation.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints
-from pkf._core.inference._compare import differences
+from pkf._core.inference._constants import (
+    INTERPOLATION_ERROR,
+    LARGEST_LEBESGUE,
+    PINNED_VARIANCE,
+    ROUGHNESS_NOISE_MARGIN,
+)
 from pkf._core.inference._estimates import Estimates
 
-# A shared baseline's difference is zero, with this share of a usual point's variance.
-_EXACT = 1e-4
-# A curve may miss by this share of the square by which leaving a time out misses.
-_DOUBT = 0.5
+
+class Term(NamedTuple):
+    """One course of a weighted sum."""
+
+    weight: float
+    columns: Ints
+    """Its points, as columns of the estimates. Courses that share a baseline share its column."""
+    times: Floats
 
 
 class Alignment(NamedTuple):
-    """Where two courses are compared: at the times of the one with fewer, in their common span."""
+    """The matrix A, in two parts: points that enter one time each, and those that enter several."""
 
     times: Floats
-    own: Ints
-    """The columns of the course whose times these are."""
-    own_times: Floats
-    other: Ints
-    other_times: Floats
-    sign: int
-    """1 if the first course is the one whose times these are, and else -1."""
+    pinned: Bools
+    """The times at which all terms cancel, because they are the same replicates."""
+    columns: Ints
+    """(terms that have all the times, times)."""
+    weights: Floats
+    """On those columns. Terms that share a column have their net weight on the first."""
+    curve_columns: Ints
+    """The points of the other terms."""
+    curve: Floats
+    """(times, those points): the weights that interpolate them."""
+    leading: Term
+    """The course whose times these are."""
+    interpolated: list[Term]
 
-    @property
-    def pinned(self) -> Bools:
-        """The times at which both courses are the same replicates."""
-        return np.isin(self.own[np.isin(self.own_times, self.times)], self.other)
+
+def align(terms: Sequence[Term], interpolate: bool = True) -> Alignment:
+    """Choose the times and work out A. Without `interpolate`, take the times that all have."""
+    low, high = max(x.times[0] for x in terms), min(x.times[-1] for x in terms)
+    inside = [x.times[(x.times >= low) & (x.times <= high)] for x in terms]
+    leading = int(np.argmin([each.size for each in inside]))
+    times = inside[leading] if interpolate else reduce(np.intersect1d, inside)
+    sampled = [x for x in terms if np.isin(times, x.times).all()]
+    others = [x for x in terms if not np.isin(times, x.times).all()]
+
+    columns = np.array([x.columns[np.searchsorted(x.times, times)] for x in sampled])
+    nominal = np.array([[x.weight] for x in sampled])
+    same = columns[:, None] == columns
+    weights = (same * nominal).sum(axis=1) * (same.argmax(axis=1) == np.arange(len(same))[:, None])
+    curve_columns = np.unique(np.concatenate([np.empty(0, int), *(x.columns for x in others)]))
+    curve = np.zeros((times.size, curve_columns.size))
+    for x in others:
+        curve[:, np.searchsorted(curve_columns, x.columns)] += x.weight * _local_cubic(
+            x.times, times
+        )
+    # A shared baseline can be in both parts, and must be in one for its error to count once.
+    term, time = np.nonzero(np.isin(columns, curve_columns))
+    np.add.at(
+        curve, (time, np.searchsorted(curve_columns, columns[term, time])), weights[term, time]
+    )
+    weights[term, time] = 0
+    pinned = ~(weights.any(axis=0) | curve.any(axis=1))
+    weights[:, pinned] = nominal * np.sqrt(PINNED_VARIANCE)
+    return Alignment(times, pinned, columns, weights, curve_columns, curve, terms[leading], others)
 
 
-def align(one: Ints, one_times: Floats, two: Ints, two_times: Floats) -> Alignment:
-    """Each course is given as its columns of the estimates, and its times."""
-    low, high = max(one_times[0], two_times[0]), min(one_times[-1], two_times[-1])
-    inside = [times[(times >= low) & (times <= high)] for times in (one_times, two_times)]
-    if inside[0].size <= inside[1].size:
-        return Alignment(inside[0], one, one_times, two, two_times, 1)
-    return Alignment(inside[1], two, two_times, one, one_times, -1)
+def weighted_sum(data: Estimates, how: Alignment) -> Estimates:
+    """The sum at each time. It is missing where any point that enters it is."""
+    at, weights, free = how.columns, how.weights, ~how.pinned
+    present = data.present[:, at].all(axis=1)
+    mean = (data.mean[:, at] * weights).sum(axis=1)
+    spread = (data.spread[:, at] * weights**2).sum(axis=1)
+    expected = (weights**2 / np.where(data.present, data.weight, 1)[:, at]).sum(axis=1)
+    loadings: Any = None
+    if data.loadings is not None:
+        loadings = np.einsum("gktb,kt->gtb", data.loadings[:, at], weights)
+    if how.interpolated:
+        theirs = how.curve_columns
+        present &= ~data.present[:, theirs] @ (how.curve != 0).T == 0
+        mean += data.mean[:, theirs] @ how.curve.T
+        spread += _interpolation_variance(data, how)
+        shared = how.curve * np.sqrt(data.spread[:, None, theirs])
+        expected = spread + (shared**2).sum(axis=2)
+        fitted = [] if data.loadings is None else [how.curve @ data.loadings[:, theirs] + loadings]
+        loadings = np.concatenate([shared, *fitted], axis=2)
+    return data._replace(
+        mean=mean * (present & free),
+        weight=present / np.where(present, expected, 1),
+        spread=spread * present,
+        loadings=None if loadings is None else loadings * (present & free)[..., None],
+        point_df=data.point_df[:, at].min(axis=1),
+        reliance=data.reliance[:, at].mean(axis=1),
+    )
 
 
 def _local_cubic(known: Floats, wanted: Floats) -> Floats:
-    """(wanted, known): the polynomial through two times on each side, or a line if that is wild."""
+    """(wanted, known): Lagrange's weights through two times on each side, or else through one."""
     weights = np.zeros((wanted.size, known.size))
     for row, time in zip(weights, wanted, strict=True):
         after = int(np.clip(np.searchsorted(known, time), 1, known.size - 1))
@@ -52,54 +119,31 @@ def _local_cubic(known: Floats, wanted: Floats) -> Floats:
                 np.prod([(time - known[j]) / (known[i] - known[j]) for j in near if j != i])
                 for i in near
             ]
-            if np.abs(shares).sum() < 1.8:
+            if np.abs(shares).sum() < LARGEST_LEBESGUE:
                 break
         row[near] = shares
     return weights
 
 
-def _roughness(data: Estimates, columns: Ints, times: Floats) -> Floats:
-    """By how much more than noise each point misses the curve of the others, squared."""
+def _leave_one_out_error(data: Estimates, course: Term) -> Floats:
+    """The squared error, beyond noise, with which the other times predict each time."""
+    _, columns, times = course
     misses = np.eye(times.size)[1:-1]
     for place, row in enumerate(misses, 1):
         others = np.arange(times.size) != place
         row[others] = -_local_cubic(times[others], times[[place]])[0]
     seen = ~data.present[:, columns] @ (misses != 0).T == 0
-    excess = (data.mean[:, columns] @ misses.T) ** 2 / data.level[:, None]
-    excess = np.maximum(excess - 2 * data.spread[:, columns] @ misses.T**2, 0) * seen
-    return np.pad(excess, ((0, 0), (1, 1)), mode="edge")
+    squares = (data.mean[:, columns] @ misses.T) ** 2 / data.level[:, None]
+    by_noise = ROUGHNESS_NOISE_MARGIN * data.spread[:, columns] @ misses.T**2
+    return np.pad(np.maximum(squares - by_noise, 0) * seen, ((0, 0), (1, 1)), mode="edge")
 
 
-def aligned_differences(data: Estimates, how: Alignment) -> Estimates:
-    """The first course less the second."""
-    chosen = np.isin(how.own_times, how.times)
-    own, place = how.own[chosen], np.searchsorted(how.other_times, how.times)
-    if np.isin(how.times, how.other_times).all():
-        gaps = differences(data, own, how.other[place])
-    else:
-        curve = _local_cubic(how.other_times, how.times)
-        present = data.present[:, own] & (~data.present[:, how.other] @ (curve != 0).T == 0)
-        theirs = _roughness(data, how.other, how.other_times)
-        rough = np.maximum(theirs[:, place], theirs[:, np.maximum(place - 1, 0)])
-        rough = np.maximum(rough, _roughness(data, how.own, how.own_times)[:, chosen])
-        spread = data.spread[:, own] + _DOUBT * rough * ~np.isin(how.times, how.other_times)
-        loadings = curve * np.sqrt(data.spread[:, None, how.other])
-        total = spread + (loadings**2).sum(axis=2)
-        if data.loadings is not None:
-            fitted = data.loadings[:, own] - curve @ data.loadings[:, how.other]
-            loadings = np.concatenate([loadings, fitted], axis=2)
-        gaps = data._replace(
-            mean=(data.mean[:, own] - data.mean[:, how.other] @ curve.T) * present,
-            weight=present / np.where(present, total, 1),
-            spread=spread * present,
-            loadings=loadings * present[..., None],
-            point_df=data.point_df[:, own],
-            reliance=data.reliance[:, own],
-        )
-    exact = np.where(how.pinned, _EXACT, 1.0)
-    return gaps._replace(
-        mean=how.sign * gaps.mean,
-        weight=gaps.weight / exact,
-        spread=gaps.spread * exact,
-        loadings=None if gaps.loadings is None else gaps.loadings * ~how.pinned[:, None],
-    )
+def _interpolation_variance(data: Estimates, how: Alignment) -> Floats:
+    """(genes, times): from the largest leave-one-out error near each time, in either course."""
+    own = _leave_one_out_error(data, how.leading)[:, np.isin(how.leading.times, how.times)]
+    total = np.zeros_like(own)
+    for term in how.interpolated:
+        errors, after = _leave_one_out_error(data, term), np.searchsorted(term.times, how.times)
+        worst = np.max([own, errors[:, after], errors[:, np.maximum(after - 1, 0)]], axis=0)
+        total += INTERPOLATION_ERROR * term.weight**2 * worst * ~np.isin(how.times, term.times)
+    return total

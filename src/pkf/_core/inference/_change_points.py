@@ -1,4 +1,8 @@
-"""Does a window's middle point lie on any curve of the model through its anchors?"""
+"""Does a window's middle point lie on any curve of the model through its anchors?
+
+The statistic is t = (x - x_a - phi (x_b - x_a)) / its standard error, at the allowed phi that makes
+|t| least. phi is the share of the way between the anchors that a relaxation has gone.
+"""
 
 from typing import NamedTuple
 

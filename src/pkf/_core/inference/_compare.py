@@ -1,26 +1,14 @@
-"""Do two conditions follow the same course, up to a constant offset?"""
+"""Do two conditions follow the same course, up to a constant offset?
+
+This is limma's moderated F test of condition by time (Smyth 2004), on the differences d of their
+means: the weighted sum of (d - mean d)^2 over its expectation. `f_test` has the details.
+"""
 
 import numpy as np
 
-from pkf._core.compiled import Floats, Ints, row_sums
-from pkf._core.inference._estimates import Estimates, f_test, orthonormal
-
-
-def differences(data: Estimates, one: Ints, other: Ints) -> Estimates:
-    """The points `one` less the points `other`, which must be independent of them."""
-    both = (data.weight[:, one] > 0) & (data.weight[:, other] > 0)
-    w_one, w_other = data.weight[:, one], data.weight[:, other]
-    loadings = None
-    if data.loadings is not None:
-        loadings = (data.loadings[:, one] - data.loadings[:, other]) * both[..., None]
-    return data._replace(
-        mean=(data.mean[:, one] - data.mean[:, other]) * both,
-        weight=w_one * w_other / np.where(both, w_one + w_other, 1),
-        spread=(data.spread[:, one] + data.spread[:, other]) * both,
-        loadings=loadings,
-        point_df=np.minimum(data.point_df[:, one], data.point_df[:, other]),
-        reliance=(data.reliance[:, one] + data.reliance[:, other]) / 2,
-    )
+from pkf._core.compiled import Floats, row_sums
+from pkf._core.inference._estimates import Estimates
+from pkf._core.inference._significance import f_test, orthonormal
 
 
 def offset_test(gaps: Estimates, pinned: np.ndarray) -> tuple[Floats, Floats]:

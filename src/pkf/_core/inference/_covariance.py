@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Floats
+from pkf._core.inference._constants import FEWEST_BETWEEN_DF
 from pkf._core.inference._estimates import Estimates
 from pkf._core.moments import Nuisance
 from pkf._core.noise import moderated
-
-# With fewer degrees of freedom, batches are taken as given, and not as a sample of a population.
-_FEWEST_BETWEEN_DF = 2
 
 
 class Between(NamedTuple):
@@ -21,9 +19,13 @@ class Between(NamedTuple):
 
 
 def between_variance(nuisance: Nuisance, effects: Floats, level: Floats) -> Between | None:
-    """From the scatter of the fitted offsets, moderated over genes. `level` is by source."""
+    """The variance of the fitted offsets less what noise gives them, moderated over genes.
+
+    This is the method of moments for a random intercept. `level` is the noise of each (gene,
+    source).
+    """
     squares, by_noise, df = nuisance.offset_squares(effects, level)
-    if df.max() < _FEWEST_BETWEEN_DF:
+    if df.max() < FEWEST_BETWEEN_DF:
         return None
     per_df = 1 / np.where(df > 0, df, np.inf)
     total, total_df = moderated(squares * per_df, df)

@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pkf._core.compiled import Bools, Floats, Ints, row_sums, slices
+from pkf._core.inference._constants import CLEARLY_POSITIVE, TYPICAL_LOG_RANGE
 from pkf._core.moments import gene_means
 from pkf._core.noise import Noise
 
@@ -27,6 +27,7 @@ class Estimates(NamedTuple):
     loadings: Floats | None
     """(genes, points, any): from fitted batches and covariates, drift, and subjects' offsets."""
     level: Floats
+    """(genes,): the moderated variance of one replicate."""
     level_df: Floats
     point_df: Floats
     """The degrees of freedom of a point's own variance, the prior's included."""
@@ -56,7 +57,10 @@ class Estimates(NamedTuple):
         )
 
     def simplified(self, offset: bool) -> "Estimates":
-        """Without loadings that are zero, or that a free `offset` absorbs, as balanced ones are."""
+        """Drop the loadings if they make no difference, so that the points count as independent.
+
+        That is so if they are zero, or with a free `offset`, the same at every point.
+        """
         if self.loadings is None:
             return self
         felt = self._split_loadings()[1] * self.present[..., None] if offset else self.loadings
@@ -82,8 +86,10 @@ class Estimates(NamedTuple):
         return coarse, np.add.reduceat(times, starts) / np.diff(starts, append=times.size)
 
     def logged(self) -> "Estimates":
-        """On a log scale, without the points that are not clearly above zero."""
-        clear = self.present & (self.mean > 3 * np.sqrt(self.spread * self.level[:, None]))
+        """On a log scale by the delta method, without points that are not clearly positive."""
+        clear = self.present & (
+            self.mean > CLEARLY_POSITIVE * np.sqrt(self.spread * self.level[:, None])
+        )
         mean = np.where(clear, self.mean, 1.0)
         return self._replace(
             mean=np.log(mean),
@@ -100,7 +106,7 @@ class Estimates(NamedTuple):
         return own + self.loadings @ self.loadings.transpose(0, 2, 1)
 
     def _split_loadings(self) -> tuple[Floats, Floats]:
-        """What all of a gene's points share, and what is left at each."""
+        """The loadings' weighted mean over a gene's points, and each point's difference from it."""
         assert self.loadings is not None
         share = self.weight / row_sums(self.weight)[:, None]
         common = np.einsum("gp,gpb->gb", share, self.loadings)
@@ -115,7 +121,11 @@ class Estimates(NamedTuple):
         return np.where(self.present, spread * self.level[:, None], np.nan), shared * self.level
 
     def with_between_df(self, level_matters: bool = False) -> "Estimates":
-        """Lower `level_df` as far as a test leans on the variance between subjects."""
+        """Lower `level_df` by the share s of the variance that is between subjects.
+
+        1 / df = (1 - s) / level_df + s / between_df. What all points have in common counts towards
+        s only if `level_matters`, as it does in a test against zero.
+        """
         if self.loadings is None or self.between_df is None:
             return self
         between = (self.loadings if level_matters else self._split_loadings()[1])[
@@ -128,11 +138,11 @@ class Estimates(NamedTuple):
 
 
 def standard_errors(data: Estimates) -> Floats:
-    """Of each series' typical point."""
+    """The standard error of each series' typical point: a geometric mean, with extremes clipped."""
     logs = np.log(np.where(data.present, data.spread, np.nan))
     centre = gene_means(logs)[:, None]
-    # A point that is exact, or all but unknown, must not set the scale.
-    return np.sqrt(data.level * np.exp(gene_means(np.clip(logs, centre - 2, centre + 2))))
+    logs = np.clip(logs, centre - TYPICAL_LOG_RANGE, centre + TYPICAL_LOG_RANGE)
+    return np.sqrt(data.level * np.exp(gene_means(logs)))
 
 
 def in_parts(
@@ -142,9 +152,10 @@ def in_parts(
     values: int,
     fewest: int = 1,
 ) -> tuple[list[tuple[Ints, Estimates]], Floats]:
-    """Cut blocks into parts whose square matrices hold about so many values; and give the times.
+    """Cut blocks into parts whose (times, times) matrices hold about `values`; also give the times.
 
-    Long courses are averaged down, and series with under `fewest` points are left out.
+    Courses of over `most_times` are averaged down, and series with under `fewest` points are left
+    out.
     """
     parts, coarse = [], times
     for rows, data in blocks:
@@ -153,12 +164,6 @@ def in_parts(
         runs = slices(kept.size, int(np.clip(values // coarse.size**2, 8, 2048)))
         parts += [(rows[kept[run]], data.take(kept[run])) for run in runs]
     return parts, coarse
-
-
-def t_quantile(df: Floats, level: float) -> Floats:
-    """It is smooth in 1 / df, so a small table serves a million."""
-    inverse = np.linspace(1e-9, 1, 400)
-    return np.exp(np.interp(1 / df, inverse, np.log(special.stdtrit(1 / inverse, level))))
 
 
 def estimates(n: np.ndarray, mean: Floats, noise: Noise) -> Estimates:
@@ -177,74 +182,3 @@ def estimates(n: np.ndarray, mean: Floats, noise: Noise) -> Estimates:
         point_df,
         noise.point_prior_df / point_df,
     )
-
-
-def f_test(data: Estimates, squares: Floats, basis: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """F and p for a weighted sum of squared residuals about a fit.
-
-    `basis` (genes, points, k) is orthonormal and spans the fit after scaling by sqrt(weight), and
-    `df` is the residual degrees of freedom. With even noise and no batches this is the moderated
-    F test. Otherwise both degrees of freedom are reduced to match the first two moments, as in
-    Box (1954) and Brown and Forsythe (1974).
-    """
-    if data.drifts:
-        return _generalised_f_test(data, basis, df)
-    scaled = data.spread * data.weight
-    leverage = np.einsum("gpk,gpk->gp", basis, basis)
-    inner = (basis * scaled[..., None]).transpose(0, 2, 1) @ basis
-    first = row_sums(scaled, 1 - leverage)
-    second = row_sums(scaled, scaled, 1 - 2 * leverage) + np.einsum("gkl,gkl->g", inner, inner)
-    # A point's true variance is only known so well, which makes the sum's tail heavier.
-    doubt = 3 * data.reliance / np.maximum(data.point_df - 3, 1)
-    second += row_sums((scaled * (1 - leverage)) ** 2, doubt)
-    if data.loadings is not None:
-        extra = data.loadings * np.sqrt(data.weight)[..., None]
-        extra -= basis @ (basis.transpose(0, 2, 1) @ extra)
-        first += np.einsum("gpb,gpb->g", extra, extra)
-        second += 2 * np.einsum("gpb,gpb,gp->g", extra, extra, scaled)
-        second += ((extra.transpose(0, 2, 1) @ extra) ** 2).sum(axis=(1, 2))
-    with np.errstate(all="ignore"):
-        n_points = np.count_nonzero(data.weight, axis=1)
-        evenness = row_sums(scaled) ** 2 / (n_points * row_sums(scaled, scaled))
-        statistic = squares / (first * data.level)
-        df = np.clip(first**2 / second, 1, df)
-    return statistic, special.fdtrc(df, np.maximum(data.level_df * evenness, 1), statistic)
-
-
-def _generalised_f_test(data: Estimates, basis: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """Matching moments leaves the tail too light under strong correlation, so undo that first."""
-    root, fitted = np.sqrt(data.weight), basis @ basis.transpose(0, 2, 1)
-    rest = np.eye(root.shape[1]) - fitted
-    residual = rest @ (data.mean * root)[..., None]
-    root = np.where(data.present, root, 1)
-    covariance = rest @ (data.covariance() * root[:, None] * root[..., None]) @ rest + fitted
-    squares = (residual * np.linalg.solve(covariance, residual)).sum(axis=(1, 2))
-    with np.errstate(all="ignore"):
-        statistic = squares / (df * data.level)
-    return statistic, special.fdtrc(df, data.level_df, statistic)
-
-
-def orthonormal(columns: list[Floats], weight: Floats) -> Floats:
-    """(genes, points, k): Gram-Schmidt on weighted columns; a dependent one becomes zero."""
-    root = np.sqrt(weight)
-    done: list[Floats] = []
-    for column in columns:
-        vector = column * root
-        size = row_sums(vector, vector)
-        for earlier in done:
-            vector -= earlier * row_sums(vector, earlier)[:, None]
-        left = row_sums(vector, vector)
-        usable = left > 1e-20 * size
-        done.append(vector * (usable / np.sqrt(np.where(usable, left, 1)))[:, None])
-    return np.stack(done, axis=2)
-
-
-def adjust_pvalues(pvalues: Floats) -> Floats:
-    """Benjamini-Hochberg over all the entries that are not NaN."""
-    known = ~np.isnan(pvalues)
-    values = pvalues[known]
-    order = np.argsort(values)[::-1]
-    values[order] = np.minimum.accumulate(values[order] * order.size / np.arange(order.size, 0, -1))
-    adjusted = np.full(pvalues.shape, np.nan)
-    adjusted[known] = values
-    return adjusted

@@ -1,15 +1,16 @@
-"""Does one curve of the model explain a whole course?"""
+"""Does one curve of the model explain a whole course? A lack-of-fit F test.
+
+The curve is linear in all but its rate, which is found by variable projection (Golub and Pereyra
+1973). The test then treats the curve's derivative by the rate as one more column of a linear model.
+"""
 
 import numpy as np
 
 from pkf._core.compiled import Floats, kernel, row_sums
-from pkf._core.inference._estimates import Estimates, f_test, orthonormal
+from pkf._core.inference._constants import COARSE_STEP, REFINEMENTS, STEP_FOLDINGS
+from pkf._core.inference._estimates import Estimates
+from pkf._core.inference._significance import f_test, orthonormal
 from pkf._core.kinetics import MAX_FOLDINGS
-
-_COARSE_STEP = 0.4
-_REFINEMENTS = 30
-# With this many e-foldings in the first gap, a relaxation cannot be told from a step.
-_A_STEP = 10.0
 
 
 def relaxation_test(
@@ -17,10 +18,11 @@ def relaxation_test(
 ) -> tuple[Floats, Floats]:
     """F and p against x(t) = a + b exp(-k t), for the best k in the range."""
     elapsed = _since_first(data, times)
+    # Beyond these, a relaxation is a line or a step to within rounding.
     slowest, fastest = 1e-6 / np.ptp(times), 40 / np.diff(times).min()
     low, high = np.log(np.clip(rate_range, slowest, fastest))
     start = max(low, min(high, np.log(0.05 / np.ptp(times))))
-    grid = np.unique([low, *np.linspace(start, high, int((high - start) / _COARSE_STEP) + 2)])
+    grid = np.unique([low, *np.linspace(start, high, int((high - start) / COARSE_STEP) + 2)])
     rates = np.exp(grid)
     rate, squares = _best_rate(data, elapsed, rates, with_offset=True)
     decayed = np.expm1(-rate[:, None] * elapsed)
@@ -28,7 +30,11 @@ def relaxation_test(
     # The rate costs a degree of freedom only where it is free to move. Three points have none to
     # spare, yet can be of a shape that no rate gives.
     first_gap = np.where(data.present & (elapsed > 0), elapsed, np.inf).min(axis=1)
-    free = (rate > rates[0]) & (rate < np.minimum(rates[-1], _A_STEP / first_gap)) & (n_points > 3)
+    free = (
+        (rate > rates[0])
+        & (rate < np.minimum(rates[-1], STEP_FOLDINGS / first_gap))
+        & (n_points > 3)
+    )
     by_rate = elapsed * (decayed + 1) * free[:, None]
     return _test(data, squares, [np.ones_like(elapsed), decayed, by_rate])
 
@@ -37,7 +43,7 @@ def growth_test(data: Estimates, times: Floats) -> tuple[Floats, Floats]:
     """F and p against x(t) = a exp(r t), for the best r."""
     elapsed = _since_first(data, times)
     reach = np.arcsinh(2 * MAX_FOLDINGS)
-    grid = np.sinh(np.linspace(-reach, reach, 2 * int(reach / _COARSE_STEP) + 1)) / np.ptp(times)
+    grid = np.sinh(np.linspace(-reach, reach, 2 * int(reach / COARSE_STEP) + 1)) / np.ptp(times)
     rate, squares = _best_rate(data, elapsed, grid, with_offset=False)
     curve = np.exp(-rate[:, None] * elapsed)
     return _test(data, squares, [curve, curve * elapsed])
@@ -56,6 +62,7 @@ def _test(data: Estimates, squares: Floats, columns: list[Floats]) -> tuple[Floa
 def _best_rate(
     data: Estimates, elapsed: Floats, grid: Floats, with_offset: bool
 ) -> tuple[Floats, Floats]:
+    """Each gene's best rate, from the best on the `grid`, and its residual sum of squares."""
     values = data.mean
     if with_offset:
         values = values - (row_sums(values, data.weight) / row_sums(data.weight))[:, None]
@@ -99,7 +106,7 @@ def _refine(
         y, w, t = values[gene], weight[gene], elapsed[gene]
         low, k, high = bracket[gene, 0], bracket[gene, 1], bracket[gene, 2]
         squares[gene], rate[gene] = np.inf, k
-        for _ in range(_REFINEMENTS):
+        for _ in range(REFINEMENTS):
             total = c_mean = d_mean = 0.0
             for p in range(y.size):
                 curve[p] = np.expm1(-k * t[p]) if with_offset else np.exp(-k * t[p])

@@ -1,4 +1,8 @@
-"""What three consecutive points say about the rates of the model."""
+"""What three consecutive points say about the rates of the model.
+
+Under dx/dt = k_exp - k_deg x, the middle point lies phi of the way from one anchor to the other:
+phi = (1 - exp(-k_deg elapsed)) / (1 - exp(-k_deg span)). So a posterior of phi is one of k_deg.
+"""
 
 from typing import NamedTuple
 
@@ -6,16 +10,14 @@ import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.inference._estimates import t_quantile
+from pkf._core.inference._constants import FIRM_CONFIDENCE
+from pkf._core.inference._significance import t_quantile
 from pkf._core.inference._triples import Triples, miss_weights
 from pkf._core.kinetics import relaxed_fraction
 
 # Results hold places in this tuple, so it may only grow at its end.
 FLAGS = ("identified", "too_flat", "too_slow", "too_fast", "misfit", "not_positive")
 IDENTIFIED, TOO_FLAT, TOO_SLOW, TOO_FAST, MISFIT, NOT_POSITIVE = range(len(FLAGS))
-# A boundary must be ruled out this firmly. At a laxer level, the windows that pass by luck would
-# be many, and their intervals would miss.
-_FIRMLY = 0.9995
 
 
 class Rates(NamedTuple):
@@ -45,7 +47,7 @@ def relaxation_rates(triples: Triples, rate_range: tuple[float, float], level: f
     weights = miss_weights(nearest)
     sd, df = np.sqrt(triples.covariance(weights, weights)) / np.abs(change), triples.df(weights)
 
-    firm, upper = t_quantile(df, _FIRMLY), (1 + level) / 2
+    firm, upper = t_quantile(df, FIRM_CONFIDENCE), (1 + level) / 2
     above_slow, above_fast = (triples.off_curve(phi) * np.sign(change) for phi in (slow, fast))
     cases = {
         MISFIT: (np.maximum(above_slow, above_fast) < -firm)
@@ -115,7 +117,7 @@ def growth_rates(triples: Triples, misfit: Floats, level: float) -> Rates:
     x_a, x_b = np.where(positive, x_a, 1.0), np.where(positive, x_b, 1.0)
     weights = (-1 / x_a, 0.0, 1 / x_b)
     log_sd, df = np.sqrt(triples.covariance(weights, weights)), triples.df(weights)
-    firm = t_quantile(df, _FIRMLY)
+    firm = t_quantile(df, FIRM_CONFIDENCE)
     cases = {NOT_POSITIVE: ~positive | (firm * log_sd > 1), MISFIT: np.abs(misfit) > firm}
     flag = np.select(list(cases.values()), list(cases), IDENTIFIED).astype(np.int8)
     reach = t_quantile(df, (1 + level) / 2) * log_sd * np.array([0, -1, 1])[:, None]

@@ -14,7 +14,7 @@ Triple = tuple[Floats | float, Floats | float, Floats | float]
 
 
 def miss_weights(phi: Floats) -> Triple:
-    """The combination of three means that is the point's distance from phi of the way along."""
+    """The weights on (x_a, x, x_b) of the residual x - x_a - phi (x_b - x_a)."""
     return phi - 1, 1.0, -phi
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from pkf._core.compiled import Floats, Ints, inlined, kernel
 from pkf._core.kinetics._truncnorm import truncated_moments
 
-# Looking back from its anchors to a first point, a relaxation grows without bound as the rate
-# does. The rate is held to this many e-foldings over the first gap.
+# Chosen. Looking back from its anchors to a first point, a relaxation grows without bound as the
+# rate does. The rate is held to this many e-foldings over the first gap.
 FIRST_GAP_FOLDINGS = 3.0
-# No extrapolation goes more than this many e-foldings past its anchors.
+# Numerical. No extrapolation goes more than this many e-foldings past its anchors.
 MAX_FOLDINGS = 50.0
 
 

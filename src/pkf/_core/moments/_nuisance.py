@@ -1,4 +1,9 @@
-"""What batches and covariates do to the means' covariance. It follows from the weights alone."""
+"""What batches and covariates do to the means' covariance. It follows from the weights alone.
+
+By the Frisch-Waugh-Lovell theorem, their effects b come from the design X and the values, both less
+their weighted means within each source. So Cov(b) = noise (X'WX)^+, and a source's mean, less its
+average row of X times b, inherits that error. The pseudo-inverse is by eigendecomposition.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ _VALUES_PER_BLOCK = 2**21
 _ZERO = 1e-9
 
 
-class _Part:
+class _LinkedStrata:
     """Strata that share no term with the others. Genes with equal weights share a pattern."""
 
     def __init__(self, strata: Strata, rows: Ints, n: np.ndarray, ratio: Floats | None) -> None:
@@ -27,7 +32,9 @@ class _Part:
         self.weight = weight[first]
         runs = slices(first.size, _VALUES_PER_BLOCK // self.design.size)
         solved = zip(*(self._solve(self.weight[run]) for run in runs), strict=True)
-        self.directions, self.doubt, self.leverage, self.unknown = map(np.concatenate, solved)
+        self.directions, self.root_inverse, self.leverage, self.unknown = map(
+            np.concatenate, solved
+        )
 
     def _average(self, weight: Floats, sources: Ints) -> Floats:
         """(patterns, sources, columns): the weighted mean of the design's rows in each source."""
@@ -39,16 +46,20 @@ class _Part:
         return sums.transpose(0, 2, 1) / total[..., None]
 
     def _solve(self, weight: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """For each pattern of weights: the eigenvectors of X'WX, and 1 / sqrt(eigenvalue) or 0.
+
+        Also each stratum's leverage, and a number that only sources which are linked share.
+        """
         average = self._average(weight, np.arange(self.sources.size))
         centred = (self.design - average[:, self.strata.source]) * np.sqrt(weight)[..., None]
-        strength, directions = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred)
-        known = strength > _ZERO * np.maximum(strength[:, -1:], 1)
-        doubt = known / np.sqrt(np.where(known, strength, 1))
-        leverage = ((centred @ (directions * doubt[:, None])) ** 2).sum(axis=2)
+        eigenvalues, directions = np.linalg.eigh(centred.transpose(0, 2, 1) @ centred)
+        known = eigenvalues > _ZERO * np.maximum(eigenvalues[:, -1:], 1)
+        root_inverse = known / np.sqrt(np.where(known, eigenvalues, 1))
+        leverage = ((centred @ (directions * root_inverse[:, None])) ** 2).sum(axis=2)
         # Projected onto what cannot be estimated, any generic effects label the linked groups.
         generic = np.sqrt(np.arange(self.columns.size) + np.pi) @ directions * ~known
         unknown = np.einsum("psk,pk->ps", average @ directions, generic)
-        return directions, doubt, leverage, unknown
+        return directions, root_inverse, leverage, unknown
 
     def effects(self, pull: Floats) -> Floats:
         """Solve the normal equations; what they leave open is 0."""
@@ -56,7 +67,9 @@ class _Part:
         for run in slices(len(pull), _VALUES_PER_BLOCK // self.columns.size**2):
             pattern = self.pattern[run]
             directions = self.directions[pattern]
-            along = np.einsum("gbk,gb->gk", directions, effects[run]) * self.doubt[pattern] ** 2
+            along = (
+                np.einsum("gbk,gb->gk", directions, effects[run]) * self.root_inverse[pattern] ** 2
+            )
             effects[run] = np.einsum("gbk,gk->gb", directions, along)
         return effects
 
@@ -65,10 +78,12 @@ class _Part:
         patterns, place = np.unique(self.pattern[genes], return_inverse=True)
         distinct, order = np.unique(np.searchsorted(self.sources, sources), return_inverse=True)
         along = self._average(self.weight[patterns], distinct)[:, order] @ self.directions[patterns]
-        doubt = self.doubt[patterns][:, None]
+        root_inverse = self.root_inverse[patterns][:, None]
         # Eigenvalues rise, so the directions that cannot be estimated come first.
-        open_ = (along * (doubt == 0))[..., : np.count_nonzero(doubt == 0, axis=2).max()]
-        return (along * doubt)[place], open_[place]
+        open_ = (along * (root_inverse == 0))[
+            ..., : np.count_nonzero(root_inverse == 0, axis=2).max()
+        ]
+        return (along * root_inverse)[place], open_[place]
 
 
 class Nuisance:
@@ -79,7 +94,9 @@ class Nuisance:
         joined = np.zeros(strata.source.max() + 1, int)
         self.part_of = joined if strata.covariates.shape[1] else strata.linked()
         self.parts = [
-            _Part(strata, np.flatnonzero(self.part_of[strata.source] == i), n, between_ratio)
+            _LinkedStrata(
+                strata, np.flatnonzero(self.part_of[strata.source] == i), n, between_ratio
+            )
             for i in range(self.part_of.max() + 1)
         ]
 
@@ -134,8 +151,8 @@ class Nuisance:
             offsets = effects[:, part.columns[: part.n_batches]]
             of_batches = (part.directions[:, : part.n_batches] ** 2).sum(axis=1)
             squares += (offsets**2).sum(axis=1) / np.where(noise > 0, noise, np.inf)
-            by_noise += (of_batches * part.doubt**2).sum(axis=1)[part.pattern] * (noise > 0)
-            df += (of_batches * (part.doubt > 0)).sum(axis=1)[part.pattern] * (noise > 0)
+            by_noise += (of_batches * part.root_inverse**2).sum(axis=1)[part.pattern] * (noise > 0)
+            df += (of_batches * (part.root_inverse > 0)).sum(axis=1)[part.pattern] * (noise > 0)
         return squares, by_noise, df.round(6)
 
     def unlinked(self, present: Bools, source: Ints, courses: Courses) -> Bools:

@@ -137,6 +137,7 @@ def _dense_genes(
     mean: Floats,
     var: Floats,
 ) -> None:
+    """Fill in the moments of these genes, a tile at a time. `starts` parts `rows` into groups."""
     for first in range(start, stop, _GENES_PER_TILE):
         width = min(_GENES_PER_TILE, stop - first)
         for group in range(starts.size - 1):
@@ -228,6 +229,7 @@ def _csc_genes(
     mean: Floats,
     var: Floats,
 ) -> bool:
+    """Fill in the moments of these genes, column by column. False if an entry is stored twice."""
     for gene in range(first, last):
         for entry in range(indptr[gene], indptr[gene + 1]):
             row = np.uint64(indices[np.uint64(entry)])

@@ -1,13 +1,15 @@
 """The variance of a replicate, by empirical Bayes, with or without replicates."""
 
+from pkf._core.noise._constants import MAX_DF, MIN_VALUES, TIED_BELOW
 from pkf._core.noise._moderate import Noise
-from pkf._core.noise._shrinkage import MAX_DF, moderated
-from pkf._core.noise._trend import MIN_VALUES, fit_trend
+from pkf._core.noise._shrinkage import moderated
+from pkf._core.noise._trend import fit_trend
 from pkf._core.noise._variance import data_variance, estimate_noise, joint_noise
 
 __all__ = [
     "MAX_DF",
     "MIN_VALUES",
+    "TIED_BELOW",
     "Noise",
     "data_variance",
     "estimate_noise",

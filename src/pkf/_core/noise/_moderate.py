@@ -1,4 +1,14 @@
-"""Empirical Bayes for one condition's variances: first each gene's level, then each point's."""
+"""Empirical Bayes for one condition's variances: first each gene's level, then each point's.
+
+The variance of a replicate of gene g at point p is expected to be level[g] * shape[g, p].
+
+1. `level` is the gene's pooled variance, squeezed towards a trend over all genes, as by limma's
+   `squeezeVar` with a covariate (Smyth 2004; Law et al. 2014).
+2. `shape` follows that trend at the point's own mean, as voom's weights do, times a factor for each
+   time that all genes share.
+3. The point's own variance is squeezed towards level * shape, with prior degrees of freedom from
+   how far points' variances differ within genes.
+"""
 
 from typing import NamedTuple
 
@@ -7,8 +17,17 @@ import numpy as np
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.moments import Moments
 from pkf._core.noise import _pooling
-from pkf._core.noise._shrinkage import (
+from pkf._core.noise._constants import (
+    CAP_LOG_RATIO,
+    CAP_OVER_SAMPLING,
+    CAP_PER_POINT,
+    FAITH_IN_TREND,
+    FAR_NOISIER,
     MAX_DF,
+    MIN_GENES_TO_LEND,
+    MIN_VALUES,
+)
+from pkf._core.noise._shrinkage import (
     VariancePrior,
     df_for_log_variance,
     fit_prior,
@@ -16,16 +35,7 @@ from pkf._core.noise._shrinkage import (
     log_moments,
     squeeze,
 )
-from pkf._core.noise._trend import MIN_VALUES, fit_trend
-
-# Fewer genes than this say too little about a gene that has no replicates of its own.
-_MIN_GENES_TO_LEND = 10
-# The prior that the trend holds within genes, worth as much as a sum of squares of this size.
-_FAITH_IN_TREND = 1.0
-# Replicates disagree most when most genes move fast, and a tool that looks for that movement
-# should not discount it. It heeds a noisy point from the first of these ratios, and fully from the
-# second.
-_FAR_NOISIER = (4.0, 7.0)
+from pkf._core.noise._trend import fit_trend
 
 
 class Noise(NamedTuple):
@@ -50,24 +60,32 @@ class Noise(NamedTuple):
     """How many degrees of freedom `level * shape` counts for at a point."""
 
     def from_outside(self) -> "Noise":
-        """For tools that fit the whole course, and so see for themselves what is left of it."""
+        """With `outside_level` as the level, for a tool that fits the whole course.
+
+        Without replicates, `level` comes partly from the course's own scatter, which such a tool
+        would count a second time.
+        """
         change = self.outside_level / np.where(self.level > 0, self.level, 1)
         var = self.var * change[:, None]
         return self._replace(var=var, level=self.outside_level, level_df=self.outside_df)
 
-    def steadied(self) -> "Noise":
-        """For tests that weigh points by their variances, which must not follow chance."""
+    def for_weights(self) -> "Noise":
+        """As `from_outside`, with each point's variance shrunk once more, on a log scale.
+
+        A test that takes the variances as known weights is misled by one that is small by chance.
+        """
+        noise = self.from_outside()
         reliance = self.point_prior_df / (self.point_prior_df + self.df)
-        expected = self.shape * self.level[:, None]
-        ratio = self.var / np.where(expected > 0, expected, 1)
-        return self._replace(var=expected * ratio ** (1 - reliance))
+        expected = self.shape * noise.level[:, None]
+        ratio = noise.var / np.where(expected > 0, expected, 1)
+        return noise._replace(var=expected * ratio ** (1 - reliance))
 
     def take(self, genes: Ints) -> "Noise":
         """Some of the genes."""
         return self._replace(**{name: getattr(self, name)[genes] for name in self._fields[:-1]})
 
 
-class _Series(NamedTuple):
+class _Variances(NamedTuple):
     """One condition's variances, with 0 where there is none, and the totals of `summarise`."""
 
     var: Floats
@@ -98,7 +116,7 @@ def moderate(
     tied_below: float = -np.inf,
     lenient: bool = False,
 ) -> Noise:
-    """The level of a gene with neither replicates nor other genes to go by is left at 0.
+    """The three steps, for these `points`. A gene with nothing to go by has a level of 0.
 
     `alike` has a mask for each set of points that are expected to be equally noisy. Given any,
     what all genes show of a point's noise becomes part of the shape. Genes with a mean under
@@ -107,13 +125,13 @@ def moderate(
     df = np.maximum(moments.n[:, points] - 1, 0) if df is None else df[:, points].copy()
     var, totals = np.empty(df.shape), np.empty((4, len(df)))
     _pooling.summarise(*moments, points.start, df, var, totals)
-    series = _Series(var, df, *totals)
+    series = _Variances(var, df, *totals)
     measured = series.pooled > 0
     constant = (series.signal < 0) & ~measured
     prior = fit_prior(
         series.pooled[measured], series.pooled_df[measured], series.centre[measured], tied_below
     )
-    lends = prior is not None and np.count_nonzero(measured) >= _MIN_GENES_TO_LEND
+    lends = prior is not None and np.count_nonzero(measured) >= MIN_GENES_TO_LEND
     unreplicated = ~(measured | constant | lends)
 
     log_shape, typical = _expectation(series, moments.mean, points, prior)
@@ -143,7 +161,7 @@ def moderate(
 
 
 def _expectation(
-    series: _Series, mean: Floats, points: slice, prior: VariancePrior | None
+    series: _Variances, mean: Floats, points: slice, prior: VariancePrior | None
 ) -> tuple[Floats, Floats]:
     """What the trend leads one to expect: the log of each point's shape, and each gene's level."""
     shape, log_scale = np.empty_like(series.var), 0.0 if prior is None else prior.log_scale
@@ -167,7 +185,7 @@ def _expectation(
     return shape, np.full(len(shape), np.exp(log_scale))
 
 
-def _regress(series: _Series, log_var: Floats, log_shape: Floats) -> _Within:
+def _regress(series: _Variances, log_var: Floats, log_shape: Floats) -> _Within:
     totals = np.empty((len(_Within._fields), len(log_var)))
     _pooling.regress_within(
         series.var, series.df, series.pooled, log_var, log_shape, *log_moments(series.df), totals
@@ -180,13 +198,14 @@ def _trust_in_trend(within: _Within) -> float:
 
     For counts they do. For centred values or log ratios, whose means say little, they do not.
     """
-    slope = (within.xy.sum() + _FAITH_IN_TREND) / (within.xx.sum() + _FAITH_IN_TREND)
+    slope = (within.xy.sum() + FAITH_IN_TREND) / (within.xx.sum() + FAITH_IN_TREND)
     return float(np.clip(slope, 0, 1))
 
 
 def _gene_level(
-    series: _Series, shape: Floats, typical: Floats, prior: VariancePrior | None
+    series: _Variances, shape: Floats, typical: Floats, prior: VariancePrior | None
 ) -> tuple[Floats, Floats]:
+    """Each gene's moderated variance at a shape of 1, and its degrees of freedom."""
     df, pooled = series.pooled_df, np.empty(len(shape))
     _pooling.pool_relative(series.var, series.df, shape, pooled)
     pooled /= np.where(df > 0, df, 1)
@@ -198,7 +217,10 @@ def _gene_level(
 
 
 def _point_effects(ratio: Floats, df: Floats, alike: list[Bools], lenient: bool) -> Floats:
-    """How much noisier than expected each point is, over all genes."""
+    """Each point's factor on the variance: its mean `ratio` to the expected one, over all genes.
+
+    The factors are shrunk towards 1 by the share of their variance that sampling explains.
+    """
     total_df = df.sum(axis=0)
     known = total_df > 0
     raw = (ratio * df).sum(axis=0)[known] / total_df[known]
@@ -212,26 +234,31 @@ def _point_effects(ratio: Floats, df: Floats, alike: list[Bools], lenient: bool)
         if (points & known).any():
             usual = np.median(effects[points & known])
             own = np.where(known, effects, usual)[points]
-            # A few replicates can agree by luck in every gene at once: a quiet point counts half.
+            # A few replicates can agree by luck in every gene at once. So a point that is quieter
+            # than the median one is given the geometric mean of the two.
             effects[points] = np.maximum(own, np.sqrt(own * usual))
             if lenient:
-                heeded = np.interp(own / usual, _FAR_NOISIER, [0, 1])
+                heeded = np.interp(own / usual, FAR_NOISIER, [0, 1])
                 effects[points] = usual * (effects[points] / usual) ** heeded
     return effects
 
 
-def _point_prior(within: _Within, trust: float, level: Floats, heard: Bools) -> tuple[float, float]:
+def _point_prior(
+    within: _Within, trust: float, level: Floats, counted: Bools
+) -> tuple[float, float]:
     """Prior degrees of freedom of a point's variance, and its scale relative to the expected one.
 
     The spread is taken within genes, where any error in a gene's level cancels.
     """
-    used = (within.count_used > 0) & heard
+    used = (within.count_used > 0) & counted
     count, mean_x, mean_y, xx, xy, yy, by_sampling = (row[used] for row in within)
     mean, squares = mean_y - trust * mean_x, yy - 2 * trust * xy + trust**2 * xx
     if (within_df := (count - 1).sum()) == 0:
         return MAX_DF, 1.0
-    # A gene's say is capped, so that one with wild variances does not set the prior for all.
-    squares = np.minimum(squares, 25 * count + 5 * by_sampling)
+    # Capped, so that one gene with wild variances does not set the prior for all.
+    squares = np.minimum(squares, CAP_PER_POINT * count + CAP_OVER_SAMPLING * by_sampling)
     prior_df = df_for_log_variance(float((squares - by_sampling).sum() / within_df))
-    typical = np.average(np.clip(mean - np.log(level[used]), -5, 5), weights=count)
+    typical = np.average(
+        np.clip(mean - np.log(level[used]), -CAP_LOG_RATIO, CAP_LOG_RATIO), weights=count
+    )
     return prior_df, min(float(np.exp(typical + log_bias(prior_df))), 1.0)

@@ -1,16 +1,9 @@
-"""The passes over every (gene, point) that moderating variances needs. `_variance` directs them."""
+"""The compiled passes over every (gene, point) that `_moderate.py` needs."""
 
 import numpy as np
 
 from pkf._core.compiled import Floats, Ints, kernel
-
-# A standard deviation this small a share of the mean is rounding error, not noise.
-ROUNDING = 1e-14
-# Two equal counts differ slightly once normalised, and the log of their variance is then far out.
-# So the variance of a pair counts as at least this share of the expected one.
-_LOG_FLOOR = float(np.log(0.01))
-# The mean and variance of max(log(chi-squared with 1 df), _LOG_FLOOR).
-_FLOORED_BIAS, _FLOORED_VAR = -1.110875, 3.207450
+from pkf._core.noise._constants import FLOORED_BIAS, FLOORED_VAR, LOG_FLOOR, ROUNDING
 
 
 @kernel
@@ -95,15 +88,15 @@ def regress_within(
     """
     for gene in range(len(var)):
         count = sum_x = sum_y = xx = xy = yy = by_sampling = 0.0
-        floor = np.log(pooled[gene] + 1e-300) + _LOG_FLOOR
+        floor = np.log(pooled[gene] + 1e-300) + LOG_FLOOR
         for p in range(var.shape[1]):
             used, which = np.float64(var[gene, p] > 0), np.uint64(kind[gene, p])
             x, y, pair = log_shape[gene, p], log_var[gene, p], df[gene, p] <= 1
-            y = max(y, floor + min(x, 0.0)) - _FLOORED_BIAS if pair else y - bias[which]
+            y = max(y, floor + min(x, 0.0)) - FLOORED_BIAS if pair else y - bias[which]
             x, y = used * x, used * y
             count, sum_x, sum_y = count + used, sum_x + x, sum_y + y
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
-            by_sampling += used * (_FLOORED_VAR if pair else sampling_var[which])
+            by_sampling += used * (FLOORED_VAR if pair else sampling_var[which])
         share = 1 / max(count, 1.0)
         totals[0, gene], totals[1, gene], totals[2, gene] = count, sum_x * share, sum_y * share
         totals[3, gene] = xx - sum_x * sum_x * share

@@ -1,4 +1,9 @@
-"""Empirical Bayes for variances, after Smyth (2004), Stat Appl Genet Mol Biol 3: article 3."""
+"""Empirical Bayes for variances, after Smyth (2004), Stat Appl Genet Mol Biol 3: article 3.
+
+True variances are s0^2 d0 / chi-squared(d0). A sample variance s^2 on d degrees of freedom then has
+the posterior (d0 s0^2 + d s^2) / (d0 + d), and d0 follows from
+Var(log s^2) = trigamma(d / 2) + trigamma(d0 / 2).
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,12 +11,8 @@ import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.noise._trend import MIN_VALUES, Trend, clip_outliers, fit_trend
-
-# Stands in for infinite prior degrees of freedom, so that no formula needs a special case.
-MAX_DF = 1e9
-# How far below the trend a log variance can pull it, where values tie.
-_TIED_DIP = 0.8
+from pkf._core.noise._constants import FEWEST_UNTIED, MAX_DF, TIED_DIP
+from pkf._core.noise._trend import Trend, clip_outliers, fit_trend
 
 
 class VariancePrior(NamedTuple):
@@ -45,7 +46,7 @@ def log_moments(df: Floats) -> tuple[Floats, Floats, Ints]:
 
 
 def df_for_log_variance(log_variance: float) -> float:
-    """The degrees of freedom at which log(chi-squared) has this variance."""
+    """The degrees of freedom at which log(chi-squared) has this variance, by Newton's method."""
     if log_variance <= 2 / MAX_DF:
         return MAX_DF
     half = 0.5 + 1 / log_variance
@@ -80,14 +81,16 @@ def fit_prior(
     fitted = 1
     if trend is not None and mean is not None:
         if (tied := mean <= tied_below).any():
-            log_var[tied] = np.maximum(log_var[tied], trend(mean[tied]) - _TIED_DIP)
+            log_var[tied] = np.maximum(log_var[tied], trend(mean[tied]) - TIED_DIP)
             trend = fit_trend(mean, log_var) or trend
         log_var, fitted = log_var - trend(mean), trend.knots.size - 1
     residuals = clip_outliers(log_var)
-    heard: Any = slice(None)
-    if mean is not None and np.count_nonzero(mean > tied_below) >= 4 * MIN_VALUES:
-        heard = mean > tied_below
-    prior_df = df_for_log_variance(residuals[heard].var(ddof=fitted) - sampling_var[heard].mean())
+    counted: Any = slice(None)
+    if mean is not None and np.count_nonzero(mean > tied_below) >= FEWEST_UNTIED:
+        counted = mean > tied_below
+    prior_df = df_for_log_variance(
+        residuals[counted].var(ddof=fitted) - sampling_var[counted].mean()
+    )
     if prior_df == MAX_DF:
         # All share one variance, whose best estimate is the pooled one.
         log_scale = np.log(np.average(np.exp(residuals + bias), weights=df))

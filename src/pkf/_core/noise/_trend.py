@@ -1,18 +1,21 @@
-"""A smooth curve of log variance against mean."""
+"""The trend of log variance against mean: a linear spline in log(mean - origin)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pkf._core.compiled import Floats, kernel
-
-MIN_VALUES = 50
-_MAX_KNOTS = 12
-# The share of means beyond each outer knot. They do not steer the fit.
-_TAIL = 0.002
-# Past the top knot, the last slope is followed for this many e-foldings of the mean.
-_REACH = 7.0
-_OUTLIER_SDS = 8.0
+from pkf._core.noise._constants import (
+    BEND_KNOTS,
+    EXTRAPOLATION,
+    LEAST_LOG_SD,
+    MAX_KNOTS,
+    MIN_VALUES,
+    ORIGIN_SHIFT,
+    OUTLIER_SDS,
+    SLOPE_RANGE,
+    TAIL,
+)
 
 
 class Trend(NamedTuple):
@@ -58,17 +61,16 @@ def fit_trend(mean: Floats, log_var: Floats) -> Trend | None:
     """
     if mean.size < MIN_VALUES:
         return None
-    n_knots = int(np.clip(mean.size // MIN_VALUES, 2, _MAX_KNOTS))
+    n_knots = int(np.clip(mean.size // MIN_VALUES, 2, MAX_KNOTS))
     ordered = np.sort(mean)
-    # The extra knots near the ends follow the bends at very low and very high expression.
-    levels = np.linspace(_TAIL, 1 - _TAIL, n_knots)
-    if n_knots == _MAX_KNOTS:
-        levels = np.sort(np.append(levels, [0.02, 0.98]))
+    levels = np.linspace(TAIL, 1 - TAIL, n_knots)
+    if n_knots == MAX_KNOTS:
+        levels = np.sort(np.append(levels, BEND_KNOTS))
     ranks = np.round(levels * (mean.size - 1)).astype(int)
     low, middle, high = ordered[[ranks[0], mean.size // 2, ranks[-1]]]
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return None
-    origin = low - max(0.01 * (middle - low), 1e-9 * (high - low))
+    origin = low - max(ORIGIN_SHIFT * (middle - low), 1e-9 * (high - low))
     knots = np.log(ordered[ranks] - origin)
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-3]
 
@@ -76,15 +78,16 @@ def fit_trend(mean: Floats, log_var: Floats) -> Trend | None:
     within = position <= knots[-1] + 1e-3
     place = Trend(origin, knots, np.arange(float(knots.size))).at_positions(position[within])
     heights = _fit_heights(place, log_var[within], knots.size)
-    slope = np.clip((heights[-1] - heights[-2]) / (knots[-1] - knots[-2]), 0, 2)
+    slope = np.clip((heights[-1] - heights[-2]) / (knots[-1] - knots[-2]), *SLOPE_RANGE)
     return Trend(
         origin,
-        np.append(knots, knots[-1] + _REACH),
-        np.append(heights, heights[-1] + slope * _REACH),
+        np.append(knots, knots[-1] + EXTRAPOLATION),
+        np.append(heights, heights[-1] + slope * EXTRAPOLATION),
     )
 
 
 def _fit_heights(place: Floats, values: Floats, n_knots: int) -> Floats:
+    """Least squares for the knots' heights, and once more with the residuals winsorised."""
     left = np.minimum(place.astype(int), n_knots - 2)
     right_share = place - left
     left_share = 1 - right_share
@@ -104,13 +107,15 @@ def _fit_heights(place: Floats, values: Floats, n_knots: int) -> Floats:
 
 
 def clip_outliers(residuals: Floats) -> Floats:
-    """Pull in log variances so extreme that one broken gene would sway all the others."""
+    """Winsorise log variances so extreme that one broken gene would sway all the others."""
     if residuals.size < MIN_VALUES:
         return residuals
     clipped = residuals
     # Each round loosens the outliers' hold on the centre and the spread.
     for _ in range(3):
         centre = clipped.mean()
-        reach = _OUTLIER_SDS * max(np.sqrt(np.pi / 2) * np.abs(clipped - centre).mean(), 0.5)
+        reach = OUTLIER_SDS * max(
+            np.sqrt(np.pi / 2) * np.abs(clipped - centre).mean(), LEAST_LOG_SD
+        )
         clipped = np.clip(residuals, centre - reach, centre + reach)
     return clipped

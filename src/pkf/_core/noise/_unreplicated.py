@@ -1,23 +1,21 @@
-"""The noise of a series that has no replicates, from the series itself."""
+"""The noise of a series that has no replicates, from the series itself and from the others.
+
+A point's distance from the line between its neighbours, a share f of the way along, has
+1 + f^2 + (1 - f)^2 times the variance of the noise (Gasser, Sroka and Jennen-Steinmetz 1986).
+"""
 
 import numpy as np
 
 from pkf._core.compiled import Floats, row_sums
 from pkf._core.kinetics import MIN_POINTS, gather_anchors, lay_out
+from pkf._core.noise._constants import DF_PER_WINDOW, GENES_PER_TIME, MEDIAN_OF_CHI2, MOST_PRIOR_DF
 from pkf._core.noise._shrinkage import VariancePrior, fit_prior, squeeze
-
-_MEDIAN_OF_CHI2 = 0.454936
-# What one overlapping window is worth, in degrees of freedom, to a median of squares.
-_DF_PER_WINDOW = 0.3
-# Those degrees of freedom are approximate, so other genes are not trusted without limit.
-_MOST_PRIOR_DF = 10.0
-_GENES_PER_TIME = 20
 
 
 def noise_from_series(mean: Floats, times: Floats) -> Floats:
     """A robust variance from how far points lie off the line between their neighbours.
 
-    The rows are that and its df, and then the same from the other series alone, if there are any.
+    The four rows are that variance and its df, and then both as the other series alone give them.
     """
     found = np.full((4, len(mean)), np.nan)
     enough = np.count_nonzero(~np.isnan(mean), axis=1) >= MIN_POINTS
@@ -37,34 +35,38 @@ def noise_from_series(mean: Floats, times: Floats) -> Floats:
     )
 
     floor = 1e-12 * np.nanvar(mean, axis=1)
-    median = np.nanmedian(squares, axis=1) / _MEDIAN_OF_CHI2
+    median = np.nanmedian(squares, axis=1) / MEDIAN_OF_CHI2
     # Sparse counts leave most windows exactly straight, and the median at zero.
     var = np.maximum(np.where(median > floor, median, np.nanmean(squares, axis=1)), floor)
-    own_df = np.maximum(_DF_PER_WINDOW * (np.diff(layout.edges) - 2), 1.0)
+    own_df = np.maximum(DF_PER_WINDOW * (np.diff(layout.edges) - 2), 1.0)
     centre = np.nanmean(mean, axis=1)
     noisy = var > floor
-    outside = var, np.minimum(own_df, _MOST_PRIOR_DF)
+    outside = var, np.minimum(own_df, MOST_PRIOR_DF)
     if prior := fit_prior(var[noisy], own_df[noisy], centre[noisy]):
-        prior_df = min(prior.df, _MOST_PRIOR_DF)
+        prior_df = min(prior.df, MOST_PRIOR_DF)
         scale = prior.scale(centre)
         var, own_df = squeeze(var, own_df, scale, prior_df), own_df + prior_df
-        prior = _prior_from_quiet_directions(mean[noisy]) or prior
-        outside = prior.scale(centre), np.full(scale.size, min(prior.df, 2 * _MOST_PRIOR_DF))
+        prior = _prior_from_minor_components(mean[noisy]) or prior
+        outside = prior.scale(centre), np.full(scale.size, min(prior.df, 2 * MOST_PRIOR_DF))
     found[:, enough] = var, own_df, *outside
     return found
 
 
-def _prior_from_quiet_directions(mean: Floats) -> VariancePrior | None:
-    """Genes move in a few common ways. What they do in the ways that are least common is noise."""
+def _prior_from_minor_components(mean: Floats) -> VariancePrior | None:
+    """The prior of the variances along the lesser half of the courses' principal components.
+
+    Real responses lie mostly in the first few components, so what is in the last ones is noise.
+    """
     mean = mean[~np.isnan(mean).any(axis=1)]
     n_genes, n_times = mean.shape
-    if n_genes < _GENES_PER_TIME * n_times:
+    if n_genes < GENES_PER_TIME * n_times:
         return None
     centre = mean.mean(axis=1)
     moves = mean - centre[:, None]
     unit = moves / np.sqrt(row_sums(moves, moves))[:, None]
     count, var = (n_times - 1) // 2, np.empty(n_genes)
-    # Each half is measured along the other's directions, which its own noise did not choose.
+    # Each half of the genes is measured along the other's components, which its own noise did not
+    # choose.
     first = np.argsort(np.argsort(centre, kind="stable")) % 2 == 0
     for half in (first, ~first):
         quiet = np.linalg.eigh(unit[~half].T @ unit[~half])[1][:, 1 : 1 + count]

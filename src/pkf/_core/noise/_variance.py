@@ -7,8 +7,8 @@ import numpy as np
 from pkf._core.compiled import Bools, Floats, Ints, run_blocks
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.moments import Course, Courses, Fit, Moments
+from pkf._core.noise._constants import ROUNDING
 from pkf._core.noise._moderate import Noise, moderate
-from pkf._core.noise._pooling import ROUNDING
 from pkf._core.noise._unreplicated import noise_from_series
 
 
@@ -49,18 +49,16 @@ def joint_noise(
     moments: Moments,
     df: Floats | None,
     apart: Sequence[Noise],
-    in_first: Bools,
+    members: list[Bools],
     tied_below: float,
     lenient: bool,
 ) -> Noise:
-    """Moderate the points of two conditions together, as one linear model would.
+    """Moderate the points of several conditions together, as one linear model would.
 
     `apart` is their noise when taken one by one, which a gene with no replicates falls back on.
-    `in_first` marks the points of the first, which may be noisier than the other in all genes.
+    `members` marks each condition's points, since one may be noisier than another in all genes.
     """
-    noise = moderate(
-        moments, df, slice(0, in_first.size), [in_first, ~in_first], tied_below, lenient
-    )
+    noise = moderate(moments, df, slice(0, members[0].size), members, tied_below, lenient)
     genes = np.flatnonzero(noise.unreplicated)
     found = [*_pool_conditions(apart), *_pool_conditions([each.from_outside() for each in apart])]
     _assume_level(noise, genes, moments.mean[genes], np.array(found)[:, genes])
@@ -90,6 +88,7 @@ def _pool_conditions(noises: Sequence[Noise]) -> tuple[Floats, Floats]:
 
 
 def _assume_level(noise: Noise, genes: Ints, mean: Floats, found: Floats) -> None:
+    """Give these genes, in place, the four rows of `noise_from_series` at all their points."""
     level, noise.level_df[genes], noise.outside_level[genes], noise.outside_df[genes] = found
     noise.level[genes], noise.shape[genes] = level, 1.0
     noise.var[genes] = np.where(np.isnan(mean), np.nan, level[:, None])

@@ -6,18 +6,21 @@ from scipy import special
 from pkf._core.compiled import Floats, Ints, row_sums
 from pkf._core.moments import Fit, gene_means, pooled_variance
 from pkf._core.noise import MIN_VALUES, moderated
-
-_GENES_PER_BIN = 100
-_MOST_BINS = 20
-# Enough to know a mean rank to 0.003.
-_MOST_RANKED = 20_000
+from pkf._core.replicates._constants import (
+    GENES_PER_BIN,
+    MOST_BINS,
+    MOST_RANKED,
+    RANK_SES,
+    RANK_SHORTFALL,
+)
 
 
 def fill_absences(fit: Fit, expected: Ints, limit: float) -> Fit:
     """Give a point with none of its `expected` replicates a value just under the detection limit.
 
-    Its weight makes that as far from the gene's usual level, in standard errors, as it is
-    unlikely that a gene at that level lacks them all. A point with some replicates stays as it is:
+    If one value goes missing by chance with probability c, then all n do with p = c^n. The point's
+    weight puts it z standard errors from the gene's mean, where z has that two-sided p-value.
+    A point with some replicates stays as it is:
     if nothing changes, detection cuts off the same share of the noise at every time.
     """
     n, mean, _ = fit.moments
@@ -39,12 +42,12 @@ def fill_absences(fit: Fit, expected: Ints, limit: float) -> Fit:
 
 
 def _chance_of_missing(n: Ints, expected: Ints, usual: Floats) -> Floats:
-    """From the gene's own partly seen points, or from genes at its level if that is more."""
+    """Each gene's c: the rate in its own partly seen points, or in genes at its level if higher."""
     lacking = np.maximum(expected - n, 0)
     overall = lacking.sum(axis=1) / expected.sum()
     partial = row_sums(lacking, n > 0) / ((n > 0) @ expected)
     chance = partial.copy()
-    n_bins = int(np.clip(usual.size // _GENES_PER_BIN, 1, _MOST_BINS))
+    n_bins = int(np.clip(usual.size // GENES_PER_BIN, 1, MOST_BINS))
     for genes in np.array_split(np.argsort(usual, kind="stable"), n_bins):
         # Genes that really vanish must not count, and single replicates are never partly seen.
         few = np.mean(np.minimum(overall[genes], np.median(overall[genes]) + 1 / expected.sum()))
@@ -67,8 +70,11 @@ def follows_intensity(fit: Fit, expected: Ints) -> bool:
     # At random, since a stride could fall on the same point of every gene.
     draw = np.random.default_rng(0).choice
     among, ranked = (
-        np.sort(each if each.size <= _MOST_RANKED else draw(each, _MOST_RANKED))
+        np.sort(each if each.size <= MOST_RANKED else draw(each, MOST_RANKED))
         for each in (levels, levels[lacking])
     )
     rank = np.searchsorted(among, ranked).mean() / among.size
-    return bool(len(n) >= MIN_VALUES and 0.5 - rank > max(0.08, 5 / np.sqrt(12 * lacking.sum())))
+    return bool(
+        len(n) >= MIN_VALUES
+        and 0.5 - rank > max(RANK_SHORTFALL, RANK_SES / np.sqrt(12 * lacking.sum()))
+    )

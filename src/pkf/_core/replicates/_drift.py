@@ -1,4 +1,10 @@
-"""Subjects that drift: the correlation of a batch's residuals over time, pooled over genes."""
+"""Subjects that drift: the correlation of a batch's residuals over time, pooled over genes.
+
+The model is measurement error plus serial correlation, and it is fitted to the variogram, half the
+variance of the difference between two of a subject's times (Diggle 1988):
+
+    gamma(lag) = (1 - share) + share (1 - exp(-lag / memory)) / (1 - exp(-1 / memory)).
+"""
 
 from itertools import product
 from typing import NamedTuple
@@ -9,14 +15,14 @@ from scipy import sparse, special
 from pkf._core.compiled import Floats, Ints, row_sums
 from pkf._core.moments import Courses, Fit, Solution, Strata, pooled_variance
 from pkf._core.noise import moderated
-
-MOST_DRIFTING_TIMES = 2000
-_SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
-_MEMORIES = (0.5, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0, 16.0, 64.0)
-_MOST_GENES = 4000
-_LAGS = (1, 2, 3, 4, 6, 9, 14, 22, 36, 60, 100)
-# The fall in chi-squared that it takes to believe in drift.
-_CONVINCING = 25.0
+from pkf._core.replicates._constants import (
+    CONVINCING,
+    DRIFT_MEMORIES,
+    DRIFT_SHARES,
+    LAGS,
+    MOST_DRIFT_GENES,
+    MOST_DRIFTING_TIMES,
+)
 
 
 class Drift(NamedTuple):
@@ -71,23 +77,29 @@ def estimate_drift(
     """The drift that best explains how differences within subjects grow with their lag."""
     pooled = moderated(*pooled_variance(solution.fit))[0]
     varies = pooled > 0
-    varies &= np.cumsum(varies) % -(-varies.size // _MOST_GENES) == 0
+    varies &= np.cumsum(varies) % -(-varies.size // MOST_DRIFT_GENES) == 0
     weight = solution.stratum_weight[varies]
     scaled = solution.residuals[varies] / np.sqrt(pooled[varies, None])
-    options = [Drift(0.0, 1.0, True), *map(Drift._make, product(_SHARES, _MEMORIES, (True, False)))]
+    options = [
+        Drift(0.0, 1.0, True),
+        *map(Drift._make, product(DRIFT_SHARES, DRIFT_MEMORIES, (True, False))),
+    ]
     misfit = np.zeros(len(options))
     for points, times in courses:
         if 3 < times.size <= MOST_DRIFTING_TIMES:
             total, count = (strata.by_visit(x, source[points]) for x in (weight * scaled, weight))
             misfit += _misfits(total / np.where(count > 0, count, np.nan), times, options)
     best = int(misfit.round(6).argmin())
-    return options[best] if misfit[0] - misfit[best] > _CONVINCING else None
+    return options[best] if misfit[0] - misfit[best] > CONVINCING else None
 
 
 def _misfits(table: Floats, times: Floats, options: list[Drift]) -> Floats:
-    """Chi-squared for the log variogram, where each time may have a noise of its own."""
+    """Each option's chi-squared against the log variogram of (genes, times, subjects) residuals.
+
+    Each time is given a free factor on its noise, so that a noisy time is not taken for drift.
+    """
     pairs = []
-    for lag in (lag for lag in _LAGS if lag < times.size):
+    for lag in (lag for lag in LAGS if lag < times.size):
         steps = table[:, lag:] - table[:, :-lag]
         count = np.count_nonzero(~np.isnan(steps), axis=2)
         squares = np.nansum(steps**2, axis=2) - np.nansum(steps, axis=2) ** 2 / np.maximum(count, 1)
@@ -109,7 +121,11 @@ def _misfits(table: Floats, times: Floats, options: list[Drift]) -> Floats:
 
 
 def allow_for_drift(fit: Fit, drift: Drift, courses: Courses) -> Fit:
-    """A drifting subject strays most at the ends, and its residuals hold fewer df."""
+    """Correct the residual variances and their degrees of freedom for drift.
+
+    About its own mean, a drifting subject varies most at the first and last times, which is divided
+    out. Correlated residuals are worth fewer degrees of freedom (Greenhouse and Geisser 1959).
+    """
     assert fit.df is not None
     var, df = fit.moments.var.copy(), fit.df.copy()
     for points, times in courses:

@@ -5,12 +5,13 @@ import numpy as np
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.moments import Readings, Solution, Strata, fit_sources, pooled_variance
 from pkf._core.noise import MIN_VALUES
-
-# Every sample counts as typical in this many more genes.
-_PRIOR_GENES = 10.0
-_ITERATIONS = 50
-# A sample stands out with this many times the typical variance.
-_FAR = 4.0
+from pkf._core.replicates._constants import (
+    OVER_BEST,
+    OVER_MEDIAN,
+    PRIOR_GENES,
+    QUALITY_ITERATIONS,
+    QUALITY_TOLERANCE,
+)
 
 
 def _excess(
@@ -30,20 +31,22 @@ def relative_noise(data: Readings, strata: Strata, ratio: Floats | None, exact: 
     Unless `exact`, one step is enough if it shows no sample near standing out.
     """
     var = np.ones(strata.source.size)
-    for step in range(_ITERATIONS):
+    for step in range(QUALITY_ITERATIONS):
         solution, squares, df = _excess(data, strata._replace(quality=1 / var), ratio)
-        change = (squares + _PRIOR_GENES / var) / (df + _PRIOR_GENES)
+        change = (squares + PRIOR_GENES / var) / (df + PRIOR_GENES)
         var, before = var * change / np.median(var * change), var
-        if np.abs(var / before - 1).max() < 0.005 or not (step or exact or var.max() > _FAR / 2):
+        if np.abs(var / before - 1).max() < QUALITY_TOLERANCE or not (
+            step or exact or var.max() > OVER_MEDIAN / 2
+        ):
             break
-    return _split_pairs(var, solution, strata) if var.max() > _FAR / 2 else var
+    return _split_pairs(var, solution, strata) if var.max() > OVER_MEDIAN / 2 else var
 
 
 def _split_pairs(var: Floats, solution: Solution, strata: Strata) -> Floats:
-    """Two replicates show only the sum of their variances. The times beside them tell which is off.
+    """Divide a noisy pair's variance between its two replicates, which show only the sum.
 
-    Whatever the signal, the covariance of their difference with their sum is the difference of
-    their variances.
+    Cov(x1 - x2, x1 + x2) = Var(x1) - Var(x2), as in the Pitman-Morgan test. The sum is taken about
+    the mean of the neighbouring times, which removes most of the signal.
     """
     mean = solution.fit.moments.mean
     padded = np.pad(mean, ((0, 0), (1, 1)), mode="reflect")
@@ -53,7 +56,7 @@ def _split_pairs(var: Floats, solution: Solution, strata: Strata) -> Floats:
         pair = np.flatnonzero(strata.source == source)
         total, (one, other) = var[pair].sum(), solution.residuals[:, pair].T
         used = (one != 0) & (other != 0) & (spread > 0)
-        if total > _FAR and np.count_nonzero(used) >= MIN_VALUES:
+        if total > OVER_MEDIAN and np.count_nonzero(used) >= MIN_VALUES:
             gap, both = (one - other)[used], (one + other + 2 * bump[:, source])[used]
             lean = np.sum(gap * both / spread[used]) / np.sum(gap**2 / spread[used])
             first = np.clip(total * (1 + lean) / 2, 1, total - 1)
@@ -62,7 +65,10 @@ def _split_pairs(var: Floats, solution: Solution, strata: Strata) -> Floats:
 
 
 def stand_out(var: Floats, source: Ints) -> Bools:
-    """Far noisier than is typical, and than the best at their point: some times are just noisy."""
+    """Which replicates are far noisier than the median one, and than the best at their own point.
+
+    The second rule spares the replicates of a time that is noisy as a whole.
+    """
     best = np.full(source.max() + 1, np.inf)
     np.minimum.at(best, source, var)
-    return (var > _FAR) & (var > 0.75 * _FAR * best[source])
+    return (var > OVER_MEDIAN) & (var > OVER_BEST * best[source])

@@ -1,13 +1,17 @@
-"""Readings that are rounded more coarsely than their noise."""
+"""Readings that are rounded more coarsely than their noise, so that replicates agree too well."""
 
 import numpy as np
 
 from pkf._core.compiled import Floats
 from pkf._core.moments import gene_means
 from pkf._core.noise import MAX_DF, Noise
-
-# Rounding that noise does not blur averages out over no more than this many readings.
-_INDEPENDENT_ROUNDINGS = 12
+from pkf._core.replicates._constants import (
+    INDEPENDENT_ROUNDINGS,
+    LEAST_SHARE_ON_STEPS,
+    MOST_STEPS,
+    OFF_STEP,
+    UNBLURRED,
+)
 
 
 def resolution(values: Floats) -> float:
@@ -19,18 +23,19 @@ def resolution(values: Floats) -> float:
     if not distinct.any():
         return 0.0
     step = gaps[distinct].min()
-    multiples = gaps[distinct & (gaps < 50 * step)] / step
-    on_steps = np.abs(multiples - multiples.round()).max() < 0.02
-    return float(step) if on_steps and 20 * multiples.size > np.count_nonzero(distinct) else 0.0
+    multiples = gaps[distinct & (gaps < MOST_STEPS * step)] / step
+    on_steps = np.abs(multiples - multiples.round()).max() < OFF_STEP
+    are_many = multiples.size > LEAST_SHARE_ON_STEPS * np.count_nonzero(distinct)
+    return float(step) if on_steps and are_many else 0.0
 
 
 def above_resolution(noise: Noise, mean: Floats, weight: np.ndarray, step: float) -> Noise:
-    """Raise the noise to at least one step. Sparse counts are exact, and need only be Poisson."""
+    """Raise the standard deviation to one step; for counts under 1, to that of a Poisson count."""
     floor = np.full(len(mean), step**2)
     if step == 1:
         floor = np.minimum(floor, np.abs(gene_means(mean)))
-    readings = np.maximum(weight.sum(axis=1) / _INDEPENDENT_ROUNDINGS, 1)
-    floor *= np.where(noise.level < floor / 4, readings, 1) * (noise.level > 0)
+    readings = np.maximum(weight.sum(axis=1) / INDEPENDENT_ROUNDINGS, 1)
+    floor *= np.where(noise.level < floor * UNBLURRED, readings, 1) * (noise.level > 0)
     level = np.maximum(noise.level, floor)
     shape = np.maximum(noise.shape * noise.level[:, None], floor[:, None])
     return noise._replace(

@@ -6,13 +6,12 @@ import numpy as np
 
 from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts
+from pkf._core.responses._constants import MOST_TIMES, MOST_TO_LEARN_FROM
 from pkf._core.responses._flatness import flatness_test, null_tables
 from pkf._core.responses._kernels import Mixture, Sampling, covariances
 from pkf._core.responses._shapes import half_times, name_shapes
-from pkf._core.responses._size import largest_departure, learn_weights
+from pkf._core.responses._size import largest_departure, learn_weights, own_prior
 
-_MOST_TIMES = 100
-_MOST_TO_LEARN_FROM = 4000
 # Smaller parts would leave the threads waiting on each other for the GIL.
 _VALUES_PER_PART = 2**19
 
@@ -27,11 +26,12 @@ def describe_responses(
     n_jobs: int | None,
     on_progress: Callable[[int], object],
 ) -> list[tuple[Ints, dict[str, np.ndarray]]]:
-    """`blocks` pair genes' rows with their estimates, and so does the result with its columns.
+    """Test every series, learn the prior of sizes from them, and then size and name each.
 
+    `blocks` pair genes' rows with their estimates, and the result pairs them with their columns.
     With `offset`, a constant is no response. A course is taken to be at rest at `start`.
     """
-    parts, times = in_parts(blocks, times, _MOST_TIMES, _VALUES_PER_PART)
+    parts, times = in_parts(blocks, times, MOST_TIMES, _VALUES_PER_PART)
     if not parts:
         return []
     counts = np.concatenate([np.count_nonzero(data.weight, axis=1) for _, data in parts])
@@ -44,7 +44,7 @@ def describe_responses(
 
     order = np.argsort(np.concatenate([each.stat for each in tested]), kind="stable")
     sample = np.concatenate([each.likelihood for each in tested])[
-        order[:: -(-order.size // _MOST_TO_LEARN_FROM)]
+        order[:: -(-order.size // MOST_TO_LEARN_FROM)]
     ]
     mixture, kernels = Mixture(design, times.size), covariances(design, times.size)[0]
     weights = learn_weights(sample, mixture.weights).astype(np.float32)
@@ -52,7 +52,8 @@ def describe_responses(
     def describe(place: int) -> tuple[Ints, dict[str, np.ndarray]]:
         (rows, data), (stat, pval, squares, likelihood) = parts[place], tested[place]
         posterior = likelihood * weights / (likelihood @ weights)[:, None]
-        found = largest_departure(data, squares, posterior, kernels, mixture.scales, offset)
+        moves, kinds = own_prior(data, squares, posterior, mixture.scales, offset)
+        found = largest_departure(data, moves, kinds, kernels, offset)
         shape, rhythm = name_shapes(data, found, times)
         on_progress(rows.size)
         return rows, {

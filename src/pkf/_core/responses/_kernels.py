@@ -1,6 +1,12 @@
-"""The kinds of response that the test is tuned to. Their weights are fixed, and never learned.
+"""The alternatives to a flat course: a mixture of Gaussian processes, and their Bayes factors.
 
-Learned weights would find more genes, but would also learn noise that genes share as a shape.
+Whitened means y have d dimensions. Under the null they are N(0, s I), and under an alternative
+N(0, s (I + K)). The scale s is inverse chi-squared with df degrees of freedom, which leaves
+
+    log BF = -log det(I + K) / 2 - (df + d) / 2 log((df + y' (I + K)^-1 y) / (df + y' y)).
+
+The mixture's weights are fixed. Learned ones would find more genes, but would also learn noise that
+genes share as a shape.
 """
 
 from typing import NamedTuple
@@ -8,11 +14,34 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Floats
+from pkf._core.responses._constants import (
+    AMPLITUDE_DIMENSIONS,
+    AMPLITUDE_WEIGHTS,
+    AMPLITUDES,
+    CYCLE_STEP,
+    EARLY_RATES,
+    EARLY_SHARE,
+    EARLY_SLACK,
+    EARLY_SLACK_SCALE,
+    FEWEST_TEST_CYCLES,
+    HARMONIC,
+    INTERVALS_PER_CYCLE,
+    IRREGULARITY,
+    MOST_RHYTHMS,
+    RHYTHM_SHARE,
+    ROUGH_CAP,
+    ROUGH_EXTRA,
+    ROUGH_FLOOR,
+    ROUGH_UNREPLICATED,
+    SHORTEST_SCALE,
+    SMOOTH_SCALES,
+    SMOOTH_SHARE,
+    TREND_SCALE,
+    TREND_SHARE,
+)
 
-# A response's total variance, in units of one point's, and how much the test counts on each.
-AMPLITUDES = np.array([3, 8, 20, 50, 150, 1e3, 1e4, 1e6])
-AMPLITUDE_WEIGHTS = np.array([0.01, 0.23, 0.23, 0.23, 0.22, 0.05, 0.02, 0.01])
-_MOST_RHYTHMS = 12
+# Numerical. exp(-60) is still a normal number in single precision.
+LEAST_LOG = -60
 
 
 class Sampling(NamedTuple):
@@ -26,62 +55,70 @@ class Sampling(NamedTuple):
 
 
 def _matern(clock: Floats, scale: float) -> Floats:
+    """The Matern-3/2 kernel (Rasmussen and Williams 2006, equation 4.17)."""
     lag = np.sqrt(3) * np.abs(clock[:, None] - clock) / scale
     return (1 + lag) * np.exp(-lag)
 
 
 def covariances(design: Sampling, count: int) -> tuple[Floats, Floats]:
-    """(kinds, count, count) at `count` times spread as the design's are, and each kind's weight."""
+    """(kinds, count, count) at `count` times spread as the design's are, and each kind's weight.
+
+    Most kinds go by the rank of a time, since experimenters sample densely where change is fast.
+    """
     times, n = np.array(design.along), len(design.along)
-    rank = np.linspace(0, 1, count)
+    rank, eye = np.linspace(0, 1, count), np.eye(count)
     along = np.interp(rank, np.linspace(0, 1, n), times)
-    early = np.exp(-np.outer(rank * (n - 1), [0.3, 0.7, 3]))
-    smooth = [_matern(rank, max(scale, 0.9 / n)) for scale in (0.1, 0.25, 0.7)]
-    smooth += [_matern(along, 1.0), early @ early.T + 0.1 * _matern(rank, 0.2)]
-    cycles = np.arange(0.85, max((n - 1) / 3, 0.86), 0.45)[:_MOST_RHYTHMS]
-    turn, eye = 2 * np.pi * (along[:, None] - along), np.eye(count)
-    rhythms = [np.cos(c * turn) + 0.08 * np.cos(2 * c * turn) + 0.02 * eye for c in cycles]
-    # Smoothness gains little with few times. Without replicates, roughness is just noise.
-    rough = min(0.3 + 1.2 / max(n - 1, 1), 0.55) if design.replicated else 0.02
-    shares = np.array([*[0.5 / 3] * 3, 0.1, 0.1, *[0.3 / cycles.size] * cycles.size])
-    return np.array([eye, *smooth, *rhythms]), np.append(rough, (1 - rough) * shares)
+    smooth = [_matern(rank, max(scale, SHORTEST_SCALE / n)) for scale in SMOOTH_SCALES]
+    trend = _matern(along, TREND_SCALE)
+    relaxations = np.exp(-np.outer(rank * (n - 1), EARLY_RATES))
+    early = relaxations @ relaxations.T + EARLY_SLACK * _matern(rank, EARLY_SLACK_SCALE)
+    most_cycles = max((n - 1) / INTERVALS_PER_CYCLE, FEWEST_TEST_CYCLES + 0.01)
+    cycles = np.arange(FEWEST_TEST_CYCLES, most_cycles, CYCLE_STEP)[:MOST_RHYTHMS]
+    turn = 2 * np.pi * (along[:, None] - along)
+    rhythms = [
+        np.cos(c * turn) + HARMONIC * np.cos(2 * c * turn) + IRREGULARITY * eye for c in cycles
+    ]
+    rough = min(ROUGH_FLOOR + ROUGH_EXTRA / max(n - 1, 1), ROUGH_CAP)
+    rough = rough if design.replicated else ROUGH_UNREPLICATED
+    shares = [SMOOTH_SHARE / len(smooth)] * len(smooth) + [TREND_SHARE, EARLY_SHARE]
+    shares += [RHYTHM_SHARE / cycles.size] * cycles.size
+    weights = np.append(rough, (1 - rough) * np.array(shares))
+    return np.array([eye, *smooth, trend, early, *rhythms]), weights
 
 
 class Mixture:
-    """Alternatives for `count` values of unit variance."""
+    """Each kind at each amplitude, for `count` whitened values, in the eigenbasis of its kernel."""
 
     def __init__(self, design: Sampling, count: int) -> None:
         (kernels, weights), offset = covariances(design, count), design.offset
         self.dims = count - offset
-        self.basis = np.linalg.svd(np.eye(count) - offset / count)[0][:, : self.dims]
-        strength, directions = np.linalg.eigh(self.basis.T @ kernels @ self.basis)
-        self.directions, strength = self.basis @ directions, np.maximum(strength, 0)
-        self.scales = np.outer(1 / strength.sum(axis=1), AMPLITUDES) * np.sqrt(
-            max(self.dims / 8, 1)
-        )
+        # With a free offset, only the directions at right angles to a constant count.
+        basis = np.linalg.svd(np.eye(count) - offset / count)[0][:, : self.dims]
+        eigenvalues, directions = np.linalg.eigh(basis.T @ kernels @ basis)
+        self.directions, eigenvalues = basis @ directions, np.maximum(eigenvalues, 0)
+        growth = np.sqrt(max(self.dims / AMPLITUDE_DIMENSIONS, 1))
+        self.scales = np.outer(1 / eigenvalues.sum(axis=1), AMPLITUDES) * growth
         """(kinds, amplitudes): the factor on each kernel."""
-        self.signal = strength[..., None] * self.scales[:, None]
+        self.signal = eigenvalues[..., None] * self.scales[:, None]
+        """(kinds, dims, amplitudes): the eigenvalues of K."""
         self.weights = np.outer(weights, AMPLITUDE_WEIGHTS).ravel()
         self._log_det = np.log1p(self.signal).sum(axis=1).ravel()
 
     def unexplained(self, values: Floats) -> Floats:
-        """(series, alternatives): the sum of squares that each leaves."""
+        """(series, alternatives): y' (I + K)^-1 y."""
         left = (values @ self.directions) ** 2 @ (1 / (1 + self.signal))
         return left.transpose(1, 0, 2).reshape(len(values), -1)
 
     def log_factors(self, left: Floats, total: Floats, df: Floats | float) -> Floats:
-        """Each alternative's log Bayes factor, where the noise's scale has `df`."""
+        """Each alternative's log Bayes factor, from `unexplained` and y' y."""
         df = np.reshape(df, (-1, 1))
-        factors = np.log(((left + df) / (total[:, None] + df)).astype(np.float32))
-        return factors * ((df + self.dims) / -2).astype(np.float32) - (self._log_det / 2).astype(
-            np.float32
-        )
+        logs = np.log(((left + df) / (total[:, None] + df)).astype(np.float32))
+        power, penalty = (x.astype(np.float32) for x in ((df + self.dims) / -2, self._log_det / 2))
+        return logs * power - penalty
 
     def log_factor(self, left: Floats, total: Floats, df: float) -> Floats:
-        """That of the whole mixture."""
+        """The log Bayes factor of the whole mixture."""
         factors = self.log_factors(left, total, df)
         top = factors.max(axis=1)
-        return top + np.log(
-            np.exp(np.maximum(factors - top[:, None], -60)) @ self.weights.astype(np.float32),
-            dtype=float,
-        )
+        relative = np.exp(np.maximum(factors - top[:, None], LEAST_LOG))
+        return top + np.log(relative @ self.weights.astype(np.float32), dtype=float)

@@ -1,4 +1,8 @@
-"""Name a course's shape, and time it."""
+"""Name a course's shape, and time it, from its posterior curve.
+
+A shape counts the curve's turns: one move is up or down, two are transient, and more are complex,
+or rhythmic if a cosine of free period fits the means (a Lomb-Scargle periodogram; Scargle 1982).
+"""
 
 from typing import NamedTuple
 
@@ -7,17 +11,23 @@ import numpy as np
 from pkf._core.compiled import Bools, Floats, Ints, row_sums
 from pkf._core.inference import Estimates
 from pkf._core.moments import gene_means
+from pkf._core.responses._constants import (
+    ABOVE_NOISE,
+    CLEAR_SDS,
+    EXPLAINED,
+    FEWEST_CYCLES,
+    FEWEST_RHYTHM_TIMES,
+    MOST_DOUBT,
+    MOST_NOISE_SHARE,
+    OVERSHOOT,
+    SAMPLES_PER_CYCLE,
+    TURN,
+)
 from pkf._core.responses._size import Departure
 
 # Results hold places in this tuple, so it may only grow at its end.
 SHAPES = ("up", "down", "transient up", "transient down", "rhythmic", "complex")
 _UP, _DOWN, _TRANSIENT_UP, _TRANSIENT_DOWN, _RHYTHMIC, _COMPLEX = range(len(SHAPES))
-# As shares of the largest departure: a move that counts as a turn, and a swing the other way.
-_TURN, _OVERSHOOT = 0.5, 0.4
-_FEWEST_CYCLES = 1.4
-_SAMPLES_PER_CYCLE = 2.5
-# The cosine must explain this share of the signal, and this many times the variance of a point.
-_EXPLAINED, _ABOVE_NOISE = 0.72, 14
 
 
 class Rhythm(NamedTuple):
@@ -31,6 +41,7 @@ class Rhythm(NamedTuple):
 
 
 def _relative(found: Departure) -> Floats:
+    """The curve as a share of its largest departure."""
     furthest = found.curve[np.arange(found.peak.size), found.peak]
     return np.nan_to_num(found.curve) / np.where(furthest == 0, 1, furthest)[:, None]
 
@@ -62,21 +73,22 @@ def _count_moves(relative: Floats, least: Floats) -> Ints:
 
 
 def name_shapes(data: Estimates, found: Departure, times: Floats) -> tuple[Ints, Rhythm]:
-    """Each series' place in `SHAPES`."""
+    """Each series' place in `SHAPES`, and the cosines of the rhythmic ones."""
     relative = _relative(found)
     furthest = found.curve[np.arange(found.peak.size), found.peak]
-    doubt = np.minimum(2 * found.sd / np.maximum(np.abs(furthest), 1e-300), 0.9)
-    moves = _count_moves(relative, np.maximum(_TURN, doubt))
-    overshoots = -relative.min(axis=1) > np.maximum(_OVERSHOOT, doubt)
+    doubt = np.minimum(CLEAR_SDS * found.sd / np.maximum(np.abs(furthest), 1e-300), MOST_DOUBT)
+    moves = _count_moves(relative, np.maximum(TURN, doubt))
+    overshoots = -relative.min(axis=1) > np.maximum(OVERSHOOT, doubt)
     shape = np.where(
         overshoots | (moves > 2), _COMPLEX, _TRANSIENT_UP * (moves == 2) + (furthest < 0)
     )
     rhythm = Rhythm(*np.full((3, shape.size), np.nan))
-    rows = np.flatnonzero(_count_moves(relative, np.full(shape.size, _TURN)) > 2)
-    if rows.size and times.size > 6:
+    rows = np.flatnonzero(_count_moves(relative, np.full(shape.size, TURN)) > 2)
+    if rows.size and times.size >= FEWEST_RHYTHM_TIMES:
         own = data.take(rows)
         curve = np.nan_to_num(found.curve[rows])
         curve += gene_means(np.where(own.present, own.mean - curve, np.nan))[:, None]
+        # What noise leaves about a cosine, which has three coefficients.
         noise = own.level * row_sums(own.spread) * (1 - 3 / times.size)
         fits, cosine = _best_cosine(np.where(own.present, own.mean, curve), noise, times)
         shape[rows[fits]] = _RHYTHMIC
@@ -88,7 +100,7 @@ def name_shapes(data: Estimates, found: Departure, times: Floats) -> tuple[Ints,
 def _best_cosine(values: Floats, noise: Floats, times: Floats) -> tuple[Bools, Rhythm]:
     """Whether one cosine of enough cycles explains most of what is not noise, and which."""
     span = np.ptp(times)
-    most = span / np.percentile(np.diff(times), 75) / _SAMPLES_PER_CYCLE
+    most = span / np.percentile(np.diff(times), 75) / SAMPLES_PER_CYCLE
     cycles = np.arange(0.5, max(most, 1), 0.02)
     angles = 2 * np.pi * np.outer(cycles / span, times - times[0])
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=2)
@@ -99,10 +111,10 @@ def _best_cosine(values: Floats, noise: Floats, times: Floats) -> tuple[Bools, R
     along = np.einsum("gt,gtk->gk", values, basis[best])
     cosine, sine = np.linalg.solve(triangle[best], along[..., None])[..., 0].T
     period, total = span / cycles[best], row_sums(values, values)
-    signal = total - np.minimum(noise, total / 3)
-    fits = (cycles[best] >= _FEWEST_CYCLES) & (
+    signal = total - np.minimum(noise, total * MOST_NOISE_SHARE)
+    fits = (cycles[best] >= FEWEST_CYCLES) & (
         explained.max(axis=1)
-        > np.maximum(_EXPLAINED * signal, _ABOVE_NOISE * noise / (times.size - 3))
+        > np.maximum(EXPLAINED * signal, ABOVE_NOISE * noise / (times.size - 3))
     )
     phase = (times[0] + np.arctan2(sine, cosine) / (2 * np.pi) * period) % period
     return fits, Rhythm(period, phase, np.hypot(cosine, sine))

@@ -7,11 +7,10 @@ from scipy import special
 
 from pkf._core.compiled import Floats, Ints
 from pkf._core.moments import gene_means
+from pkf._core.smoother._constants import FEWEST_DF, FIRM_DF
 from pkf._core.smoother._mixture import Observed, Prior, Weighed, posterior
 
 NORMAL_95 = 1.959964
-_FEWEST_DF = 4
-_FIRM_DF = 200
 
 
 def widening_for(replicate_df: Floats) -> Floats:
@@ -20,7 +19,7 @@ def widening_for(replicate_df: Floats) -> Floats:
     Only a gene's own replicates count here. Other genes come from the same samples, so they
     cannot show whether those happen to agree better than new samples would.
     """
-    return (special.stdtrit(np.maximum(replicate_df, _FEWEST_DF), 0.975) / NORMAL_95) ** 2
+    return (special.stdtrit(np.maximum(replicate_df, FEWEST_DF), 0.975) / NORMAL_95) ** 2
 
 
 def noisy_rows(data: Observed) -> Ints:
@@ -46,9 +45,10 @@ def evaluate(
 
 
 def unreplicated_df(mean: Floats, noise: Floats, df: Floats) -> Floats:
-    """Without replicates, a loosely known noise could explain any response away.
+    """The degrees of freedom of a noise that no replicates show: (variance over noise) squared.
 
-    So the further a series moves beyond its expected noise, the more firmly that noise is held.
+    With few, a large response would be explained away as a large noise. So the further a series
+    moves beyond its expected noise, the more firmly that noise is held.
     """
     spread = gene_means((mean - gene_means(mean)[:, None]) ** 2)
-    return np.clip((spread / gene_means(noise)) ** 2, df, _FIRM_DF)
+    return np.clip((spread / gene_means(noise)) ** 2, df, FIRM_DF)

@@ -10,6 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Floats, Ints, aligned_zeros, inlined, kernel, logarithm
+from pkf._core.smoother._constants import (
+    JUMP_ITERATIONS,
+    JUMP_SIZE_COST,
+    JUMP_THRESHOLD,
+    THRESHOLD_STEP,
+    UNSEEN_JUMP,
+)
 from pkf._core.smoother._shapes import A00, A01, A10, A11, Q00, Q01, Q11
 
 # Level and slope for the data, the same for the ones, and their covariance.
@@ -28,13 +35,8 @@ _Y, _W, _JUMP, _E, _E_ONE, _PRECISION, _KEEP, _GAIN = _AFTER_STATE[:8]
 # And what the backward pass leaves: the path's moments, and the evidence on a jump in slope.
 _MEAN, _VAR, _JUMP_SCORE, _JUMP_PRECISION = _AFTER_STATE[8:]
 
-# A jump survives if its squared z-score exceeds this.
-_JUMP_THRESHOLD = 3.0
-_JUMP_ITERATIONS = 20
-_UNSEEN = 2.0
 
-
-class Series(NamedTuple):
+class Observations(NamedTuple):
     """(series, times) values and precisions, and each series' degrees of freedom."""
 
     y: Floats
@@ -127,7 +129,7 @@ def _store(state: State, rows: Floats, j: int) -> None:
 
 
 @inlined
-def _enter(data: Series, series: int, work: Work, j: int) -> None:
+def _enter(data: Observations, series: int, work: Work, j: int) -> None:
     work.held[_COUNT + j], work.held[_DF + j] = 0.0, data.df[series]
     for t in range(len(work.at)):
         work.at[t, _Y + j], work.at[t, _W + j] = data.y[series, t], data.w[series, t]
@@ -209,7 +211,9 @@ def _smooth(steps: Floats, shape: int, width: int, work: Work) -> None:
 
 
 @kernel
-def evidence(data: Series, steps: Floats, amplitudes: Floats, work: Work, out: Floats) -> None:
+def evidence(
+    data: Observations, steps: Floats, amplitudes: Floats, work: Work, out: Floats
+) -> None:
     """Fill `out` (series, amplitudes, shapes) with log marginal likelihoods, up to a constant."""
     for first in range(0, len(out), _LANES):
         width = min(_LANES, len(out) - first)
@@ -226,12 +230,12 @@ def evidence(data: Series, steps: Floats, amplitudes: Floats, work: Work, out: F
 
 @kernel
 def fit_jumps(
-    data: Series, steps: Floats, shape: int, work: Work, jumps: Floats, out: Floats
+    data: Observations, steps: Floats, shape: int, work: Work, jumps: Floats, out: Floats
 ) -> None:
     """Learn the variances `jumps` (series, times) from a generous start, and give their evidence.
 
-    The update is MacKay's fixed point for sparse Bayesian learning, with a threshold. Each jump
-    that is kept pays for the choice of its time and its size.
+    The update is MacKay's fixed point for sparse Bayesian learning (Tipping 2001), with a
+    threshold. Each jump that is kept pays for the choice of its time and its size.
     """
     n_times = len(steps)
     for first in range(0, len(out), _LANES):
@@ -239,13 +243,13 @@ def fit_jumps(
         for j in range(width):
             _enter(data, first + j, work, j)
             work.held[_AMPLITUDE + j] = 0.0
-        for iteration in range(_JUMP_ITERATIONS):
+        for iteration in range(JUMP_ITERATIONS):
             for j in range(width):
                 for t in range(n_times):
                     work.at[t, _JUMP + j] = jumps[first + j, t]
             _smooth(steps, shape, width, work)
             # Gently at first: while every jump is free, none looks needed.
-            threshold = min(1 + 0.25 * iteration, _JUMP_THRESHOLD)
+            threshold = min(1 + THRESHOLD_STEP * iteration, JUMP_THRESHOLD)
             for t in range(n_times):
                 for j in range(width):
                     precision = max(work.at[t, _JUMP_PRECISION + j], 1e-300)
@@ -255,17 +259,16 @@ def fit_jumps(
             kept = 0.0
             for t in range(n_times):
                 kept += min(work.at[t, _JUMP + j] * max(work.at[t, _JUMP_PRECISION + j], 0.0), 1.0)
-            out[first + j] = work.held[_EVIDENCE + j] - (np.log(n_times) + 0.5) * kept
-            # Jumps too small to detect are about as common as those found, and widen the intervals.
+            out[first + j] = work.held[_EVIDENCE + j] - (np.log(n_times) + JUMP_SIZE_COST) * kept
             for t in range(1, n_times - 1):
                 precision = work.at[t, _JUMP_PRECISION + j]
                 if precision > 1e-9 * steps[t + 1, A01, shape] ** 2:
-                    jumps[first + j, t] += _UNSEEN * kept / n_times / precision
+                    jumps[first + j, t] += UNSEEN_JUMP * kept / n_times / precision
 
 
 @kernel
 def add_components(
-    data: Series,
+    data: Observations,
     steps: Floats,
     parts: Components,
     jumps: Floats,

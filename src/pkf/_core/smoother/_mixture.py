@@ -1,27 +1,33 @@
-"""Weigh shapes and amplitudes for each series, under a prior that is learned from all of them."""
+"""Bayesian model averaging over shapes and amplitudes, under a prior learned from all series.
+
+A series' path is the sum over (shape, amplitude) of that process's posterior, weighted by its prior
+weight times its marginal likelihood. `_kalman.py` gives both the likelihoods and the posteriors.
+"""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pkf._core.compiled import Floats, Ints, row_sums, run_blocks, slices
+from pkf._core.mixture import fit_weights, with_pseudocounts
 from pkf._core.smoother import _kalman
+from pkf._core.smoother._constants import (
+    DRAWS,
+    EM_ITERATIONS,
+    LADDER,
+    LARGEST_SIGNAL,
+    LEAST_FOR_SWITCHES,
+    MOST_SERIES_TO_LEARN_FROM,
+    MOST_STRATA,
+    PSEUDO_SERIES,
+    RUNGS_TRIED,
+    SERIES_PER_STRATUM,
+    SOFTNESS,
+)
 from pkf._core.smoother._shapes import A01, SWITCHING, choose_shapes, step_tables
 
-# Amplitudes, as variances in units of the noise. Each series tries those near its own.
-_LADDER = 0.02 * 3.2 ** np.arange(28)
-_RUNGS_TRIED = 7
-_LARGEST_SIGNAL = 1e10
-# A series that varies less than this, in units of the noise, is not searched for switches.
-_LEAST_FOR_SWITCHES = 2.0
-_MOST_SERIES_TO_LEARN_FROM = 8000
-_SERIES_PER_STRATUM = 1000
-_MOST_STRATA = 4
-_PSEUDO_SERIES = 5.0
-_EM_ITERATIONS = 50
-# Each series' mixture is summarised by this many evenly spaced draws from its weights.
-_DRAWS = 24
 _VALUES_PER_BLOCK = 2**13
 
 
@@ -82,11 +88,11 @@ def learn_prior(data: Observed, log_scale: bool, n_jobs: int | None) -> tuple[Pr
     """Find the weights that make the series most likely, by EM. Also return what was weighed."""
     shapes = choose_shapes(data.times, relaxes=not log_scale)
     level = _levels(data)
-    n_strata = int(np.clip(level.size // _SERIES_PER_STRATUM, 1, _MOST_STRATA))
+    n_strata = int(np.clip(level.size // SERIES_PER_STRATUM, 1, MOST_STRATA))
     edges = np.append(_gaps_between(np.sort(level), n_strata), np.inf)
     # Evenly through the range of means. Rounding errors must not decide between tied ones.
     coarse = np.round((level - np.median(level)) / (np.ptp(np.percentile(level, [5, 95])) or 1), 9)
-    chosen = np.argsort(coarse, kind="stable")[:: -(-level.size // _MOST_SERIES_TO_LEARN_FROM)]
+    chosen = np.argsort(coarse, kind="stable")[:: -(-level.size // MOST_SERIES_TO_LEARN_FROM)]
     steps = step_tables(shapes, data.times, data.times)
 
     runs = [chosen[run] for run in slices(chosen.size, _VALUES_PER_BLOCK // data.times.size)]
@@ -110,22 +116,15 @@ def _gaps_between(ordered: Floats, n_strata: int) -> Floats:
 
 
 def _most_likely(lowest: Ints, likelihood: Floats) -> Floats:
-    weights = np.ones((_LADDER.size, likelihood.shape[2]))
-    weights /= weights.size
-    groups = [
-        (
-            slice(rung, rung + _RUNGS_TRIED),
-            likelihood[lowest == rung].reshape(-1, likelihood[0].size),
-        )
-        for rung in np.unique(lowest)
+    """(amplitudes, shapes): one stratum's weights. `lowest` is each series' first rung."""
+    n_shapes, width = likelihood.shape[2], likelihood.shape[1] * likelihood.shape[2]
+    tables = [
+        (slice(first, first + width), likelihood[lowest * n_shapes == first].reshape(-1, width))
+        for first in np.unique(lowest) * n_shapes
     ]
-    for _ in range(_EM_ITERATIONS):
-        counts = np.full_like(weights, _PSEUDO_SERIES / weights.size)
-        for rungs, table in groups:
-            per_total = 1 / (table @ weights[rungs].ravel())
-            counts[rungs] += weights[rungs] * (per_total @ table).reshape(_RUNGS_TRIED, -1)
-        weights = counts / counts.sum()
-    return weights
+    even = np.full(LADDER.size * n_shapes, 1 / (LADDER.size * n_shapes))
+    to_weights = partial(with_pseudocounts, usual=even, n_series=PSEUDO_SERIES)
+    return fit_weights(tables, even, to_weights, EM_ITERATIONS).reshape(-1, n_shapes)
 
 
 def _scale(data: Observed, log_scale: bool) -> _Scaled:
@@ -133,35 +132,39 @@ def _scale(data: Observed, log_scale: bool) -> _Scaled:
     value, noise, softness = np.where(present, data.mean, 0.0), data.noise, None
     if log_scale:
         # A log where values stand clear of their noise, and linear where they do not.
-        softness = 2 * np.sqrt(np.nanmin(noise, axis=1, keepdims=True))
+        softness = SOFTNESS * np.sqrt(np.nanmin(noise, axis=1, keepdims=True))
         value, noise = np.arcsinh(value / softness), noise / (value**2 + softness**2)
     count = np.count_nonzero(present, axis=1)
     centre = (row_sums(value) / count)[:, None]
     value = (value - centre) * present
     spread = row_sums(value, value) / count
-    noise = np.maximum(noise, spread[:, None] / _LARGEST_SIGNAL)
+    noise = np.maximum(noise, spread[:, None] / LARGEST_SIGNAL)
     unit = np.exp(0.5 * np.nanmean(np.log(noise), axis=1))[:, None]
     w = np.where(present, unit**2 / noise, 0.0)
     return _Scaled(value / unit, w, centre, unit, spread / unit[:, 0] ** 2, softness)
 
 
 def _weigh(data: Observed, rows: Ints, shapes: Floats, steps: Floats, log_scale: bool) -> Weighed:
+    """The marginal likelihood of these series under each shape, at amplitudes near their own."""
     data = data.take(rows)
     scaled = _scale(data, log_scale)
     (n_series, n_times), df = scaled.y.shape, np.ascontiguousarray(data.df)
-    middle = _RUNGS_TRIED // 2
-    lowest = np.searchsorted(_LADDER, scaled.signal) - middle - 1
-    rungs = np.clip(lowest, 0, _LADDER.size - _RUNGS_TRIED)[:, None] + np.arange(_RUNGS_TRIED)
+    middle = RUNGS_TRIED // 2
+    lowest = np.searchsorted(LADDER, scaled.signal) - middle - 1
+    rungs = np.clip(lowest, 0, LADDER.size - RUNGS_TRIED)[:, None] + np.arange(RUNGS_TRIED)
     n_fixed = np.count_nonzero(shapes[:, 0] != SWITCHING)
-    fixed = np.empty((n_series, _RUNGS_TRIED, n_fixed))
-    series, work = _kalman.Series(scaled.y, scaled.w, df), _kalman.workspace(n_times)
-    _kalman.evidence(series, steps, _LADDER[rungs], work, fixed)
+    fixed = np.empty((n_series, RUNGS_TRIED, n_fixed))
+    series, work = _kalman.Observations(scaled.y, scaled.w, df), _kalman.workspace(n_times)
+    _kalman.evidence(series, steps, LADDER[rungs], work, fixed)
 
-    log_likelihood = np.full((n_series, _RUNGS_TRIED, len(shapes)), -np.inf)
+    log_likelihood = np.full((n_series, RUNGS_TRIED, len(shapes)), -np.inf)
     log_likelihood[..., :n_fixed] = fixed
     jumps = np.zeros((len(shapes) - n_fixed, n_series, n_times))
-    varied = np.flatnonzero(scaled.signal > _LEAST_FOR_SWITCHES)
-    series, found = _kalman.Series._make(each[varied] for each in series), np.empty(varied.size)
+    varied = np.flatnonzero(scaled.signal > LEAST_FOR_SWITCHES)
+    series, found = (
+        _kalman.Observations._make(each[varied] for each in series),
+        np.empty(varied.size),
+    )
     for shape in range(n_fixed, len(shapes)):
         # To begin with, a jump at any time can carry the next point across the whole range.
         start = scaled.signal[varied, None] * np.append(steps[1:, A01, shape] ** -2.0, 0.0)
@@ -188,6 +191,7 @@ def posterior(
         return spread
 
     def block(series_or_weighed: Ints | Weighed) -> None:
+        """Draw some components of each series' mixture, smooth under each, and average them."""
         run, scaled, rungs, likelihood, jumps = (
             series_or_weighed
             if isinstance(series_or_weighed, Weighed)
@@ -202,9 +206,11 @@ def posterior(
         jump_table = np.vstack([np.zeros(data.times.size), *jumps])
         path, spread = np.zeros((2, n_series, grid.size))
         _kalman.add_components(
-            _kalman.Series(on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df)),
+            _kalman.Observations(
+                on_grid(scaled.y), on_grid(scaled.w), np.ascontiguousarray(part.df)
+            ),
             fine_steps,
-            _kalman.Components(series, shape, _LADDER[rungs[series, rung]], jump_row, weight),
+            _kalman.Components(series, shape, LADDER[rungs[series, rung]], jump_row, weight),
             on_grid(jump_table),
             _kalman.workspace(grid.size),
             np.zeros(n_series),
@@ -232,16 +238,16 @@ def posterior(
 def _draw(weights: Floats) -> tuple[Ints, Ints, Ints, Floats]:
     """Systematic resampling: each drawn component's series, rung, shape and share, by shape."""
     cumulative = np.cumsum(weights.reshape(len(weights), -1), axis=1)
-    cumulative *= _DRAWS / cumulative[:, -1:]
+    cumulative *= DRAWS / cumulative[:, -1:]
     draws = np.diff(np.rint(cumulative, out=cumulative).astype(np.int8), axis=1, prepend=np.int8(0))
     drawn = np.flatnonzero(draws > 0)
     drawn = drawn[np.argsort((drawn % weights.shape[2]).astype(np.int16), kind="stable")]
     series, rung, shape = map(np.ascontiguousarray, np.unravel_index(drawn, weights.shape))
-    return series, rung, shape, draws.ravel()[drawn].astype(float) / _DRAWS
+    return series, rung, shape, draws.ravel()[drawn].astype(float) / DRAWS
 
 
 def _between_jumps(jumps: Floats, sampled: Floats, times: Floats) -> Floats:
-    """Jumps at both ends of a gap may really be one inside it, which bows the path."""
+    """Extra variance between samples: jumps at both ends of a gap may be one jump inside it."""
     left = np.clip(np.searchsorted(sampled, times) - 1, 0, sampled.size - 2)
     gap = np.diff(sampled)[left]
     along = np.clip((times - sampled[left]) / gap, 0, 1)
@@ -250,7 +256,10 @@ def _between_jumps(jumps: Floats, sampled: Floats, times: Floats) -> Floats:
 
 
 def _beyond_range(sampled: Floats, times: Floats) -> Floats:
-    """Outside the sampled range, a gene may change as fast as it did inside, whatever its shape."""
+    """Extra variance outside the sampled range, as a multiple of the series' own variance.
+
+    It is that of going on along a straight line, whose variance is a twelfth of its squared rise.
+    """
     distance = np.abs(times - np.clip(times, sampled[0], sampled[-1]))
     return 12 * (distance / np.ptp(sampled)) ** 2
 

@@ -1,5 +1,8 @@
 """The kinds of path that are averaged over, each a linear system of a level and a slope.
 
+They are Gaussian processes in state-space form (Hartikainen and Sarkka 2010). A wave is
+x'' + 2 damping speed x' + speed^2 x = white noise, and a relaxation is x'' + speed x' = 0.
+
 A shape is a row (kind, speed, damping). Time runs from 0 to 1 over the sampled range. Results
 store their shapes, so a kind's number and meaning must stay as they are.
 """
@@ -7,6 +10,22 @@ store their shapes, so a kind's number and meaning must stay as they are.
 import numpy as np
 
 from pkf._core.compiled import Floats
+from pkf._core.smoother._constants import (
+    FASTEST_FOLDINGS,
+    FASTEST_PER_TIME,
+    FEWEST_SPEEDS,
+    GAPS_PER_CYCLE,
+    MOST_SPEEDS,
+    PERIOD_STEP,
+    RATE_DOUBT,
+    RATE_REMAINDER,
+    RATE_STEP,
+    RHYTHM_DAMPING,
+    SLOWEST_SPEED,
+    SPEEDS_PER_LOG,
+    SWITCHING_RATES,
+    UNEVEN,
+)
 
 # A damped oscillator driven by noise. With a damping of 1 it is the Matern-3/2 process.
 WAVE = 0
@@ -20,36 +39,29 @@ SWITCHING = 3
 # The rows of a step's table: the transition matrix, and the covariance that the step adds.
 A00, A01, A10, A11, Q00, Q01, Q11 = range(7)
 
-_RHYTHM_DAMPING = 0.15
-# The step between relaxations' log rates, and the s.d. of the log rate about each.
-_RATE_STEP = 0.45
-_RATE_DOUBT = 0.2
-# A little drift stands in for what is left after linearising in the rate. Very precise data see it.
-_RATE_REMAINDER = 2e-5
-_MOST_SPEEDS = 16
-
 
 def choose_shapes(times: Floats, relaxes: bool) -> Floats:
     """Shapes from the slowest to the fastest that these times resolve; switching ones last."""
     gaps = np.diff(times)
     steps = gaps.size
-    speeds = np.geomspace(0.7, 6 * times.size, int(np.log(times.size) * 1.3) + 4)
+    n_speeds = int(np.log(times.size) * SPEEDS_PER_LOG) + FEWEST_SPEEDS
+    speeds = np.geomspace(SLOWEST_SPEED, FASTEST_PER_TIME * times.size, n_speeds)
     # What is faster than the long gaps would be fitted by aliasing, and would invent swings there.
     long_gaps = np.round(np.ptp(times) / np.percentile(gaps, 75), 6)
-    half_periods = max(long_gaps * 2 / 3, 2)
-    n_rhythms = min(int(np.log(half_periods / 2) / np.log(1.2)) + 1, _MOST_SPEEDS)
+    half_periods = max(long_gaps * 2 / GAPS_PER_CYCLE, 2)
+    n_rhythms = min(int(np.log(half_periods / 2) / np.log(PERIOD_STEP)) + 1, MOST_SPEEDS)
     shapes: list[tuple[int, float, float]] = [
-        (WAVE, np.pi * turns, _RHYTHM_DAMPING) for turns in np.geomspace(2, half_periods, n_rhythms)
+        (WAVE, np.pi * turns, RHYTHM_DAMPING) for turns in np.geomspace(2, half_periods, n_rhythms)
     ]
-    if gaps.max() > 2.1 * gaps.min():
+    if gaps.max() > UNEVEN * gaps.min():
         shapes += [(WAVE_BY_SAMPLE, speed, 1.0) for speed in speeds]
         speeds = speeds[speeds < 2 * long_gaps]
     shapes += [(WAVE, speed, 1.0) for speed in speeds]
     first_gap = gaps[0] / np.ptp(times)
-    n_rates = min(int(np.log(3 / first_gap) / _RATE_STEP) + 1, _MOST_SPEEDS)
-    rates = np.geomspace(1, 3 / first_gap, n_rates).tolist() if relaxes else []
+    n_rates = min(int(np.log(FASTEST_FOLDINGS / first_gap) / RATE_STEP) + 1, MOST_SPEEDS)
+    rates = np.geomspace(1, FASTEST_FOLDINGS / first_gap, n_rates).tolist() if relaxes else []
     shapes += [(RELAXATION, rate, 0.0) for rate in (0.0, *rates)]
-    rates = [0.4 * steps, 1.5 * steps] if relaxes else []
+    rates = [rate * steps for rate in SWITCHING_RATES] if relaxes else []
     shapes += [(SWITCHING, rate, 0.0) for rate in (0.0, *rates)]
     return np.array(shapes)
 
@@ -103,10 +115,14 @@ def _wave_steps(angle: Floats, damping: float) -> Floats:
 
 
 def _near_relaxation_steps(rate: float, grid: Floats) -> Floats:
-    """exp(-k t) and its derivative by k span the paths of a critically damped wave left alone."""
+    """A relaxation whose rate is a little uncertain, linearised about `rate`.
+
+    exp(-k t) and its derivative by k are the two solutions of a critically damped wave without
+    noise.
+    """
     steps = _wave_steps(rate * np.diff(np.maximum(grid, 0)), 1.0)
-    steps[:, Q00:] *= _RATE_REMAINDER
-    steps[0, Q00:] = 1, -1, 1 + _RATE_DOUBT**2
+    steps[:, Q00:] *= RATE_REMAINDER
+    steps[0, Q00:] = 1, -1, 1 + RATE_DOUBT**2
     return steps
 
 

@@ -8,17 +8,14 @@ import numpy as np
 from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts, standard_errors
 from pkf._core.kinetics import MIN_POINTS
+from pkf._core.switches._constants import MOST_TIMES, PAIRS_TO_LEARN_FROM, SERIES_TO_LEARN_FROM
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import Peaks, false_discovery_rates, find_peaks
 from pkf._core.switches._prior import learn_switch_prior, likelihoods
 from pkf._core.switches._search import switch_maps
 from pkf._core.switches._series import prepare
 
-_MOST_TIMES = 400
 _VALUES_PER_BLOCK = 2**18
-# The prior is learned from this many pairs of cells, counted over all series.
-_PAIRS_TO_LEARN_FROM = 1_500_000
-_MOST_TO_LEARN_FROM = 2500
 
 
 class Switches(NamedTuple):
@@ -42,16 +39,19 @@ def find_switches(
     n_jobs: int | None,
     on_progress: Callable[[int], object],
 ) -> Switches:
-    """`blocks` pair genes' rows with their estimates. The rest is as in `make_grid`."""
+    """Learn the prior from a sample of the series, and then list the switches of all of them.
+
+    `blocks` pair genes' rows with their estimates. The rest is as in `make_grid`.
+    """
     sampled = times
-    parts, times = in_parts(blocks, sampled, _MOST_TIMES, _VALUES_PER_BLOCK, MIN_POINTS)
+    parts, times = in_parts(blocks, sampled, MOST_TIMES, _VALUES_PER_BLOCK, MIN_POINTS)
     if not parts:
         return Switches._make([np.empty(0, int), *np.empty((6, 0))])
     grid = make_grid(times, rate_range, has_start)
     errors = run_blocks(lambda part: standard_errors(part[1]), parts, n_jobs)
     ordered = np.sort(np.concatenate(errors))
     typical = float(np.median(ordered))
-    count = int(np.clip(_PAIRS_TO_LEARN_FROM * 2 / grid.cells.size**2, 20, _MOST_TO_LEARN_FROM))
+    count = int(np.clip(PAIRS_TO_LEARN_FROM * 2 / grid.cells.size**2, *SERIES_TO_LEARN_FROM))
     # Evenly through the range of noise, whatever the order of the genes.
     chosen = ordered[:: -(-ordered.size // count)]
 

@@ -6,20 +6,20 @@ import numpy as np
 
 from pkf._core.compiled import Bools, Floats
 from pkf._core.kinetics import relaxed_fraction
+from pkf._core.switches._constants import (
+    FASTEST_FOLDINGS,
+    FINEST_GROWTH,
+    FINEST_PLACING,
+    MOST_HALVED,
+    MOST_RATES,
+    RATE_STEP,
+    SHORT_GAP,
+    SLOWEST_FOLDINGS,
+    WINDOW_INTERVALS,
+)
 
-# Longer courses need no cells between their samples.
-_MOST_HALVED = 64
-_RATE_STEP = 2.0
-_MOST_RATES = 9
-# A switch need never be placed more finely than one part in this many of the course.
-_FINEST_PLACING = 40
-# Growth slows gradually, so its changes have no sharp time.
-_FINEST_GROWTH = 14
-# A cell smears a switch's place, so that one interval either way needs a little more than one.
-_INTERVALS = 1.12
 
-
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     """Cells in time, the first of which stands for "at or before the first sample"."""
 
     per_interval: int
@@ -38,7 +38,7 @@ class Grid(NamedTuple):
     def near(self, centre: Floats) -> Floats:
         """(centres, cells): how much of each cell lies within a switch's reach of each centre."""
         places = np.arange(self.cells.size)
-        time, reach = np.interp(centre, places, self.cells), np.ptp(self.cells) / _FINEST_PLACING
+        time, reach = np.interp(centre, places, self.cells), np.ptp(self.cells) / FINEST_PLACING
         low = np.minimum(centre - self.window, np.interp(time - reach, self.cells, places))
         high = np.maximum(centre + self.window, np.interp(time + reach, self.cells, places))
         starts, ends = np.append(-1e-9, places[1:-1] - 0.5), np.append(0, places[1:-1] + 0.5)
@@ -52,29 +52,37 @@ class Grid(NamedTuple):
 
 def most_switches(n_times: int) -> int:
     """In one series. Those of a direction are two intervals apart, and a fortieth of the course."""
-    return min(n_times + 1, 2 * _FINEST_PLACING)
+    return min(n_times + 1, 2 * FINEST_PLACING)
 
 
 def make_grid(
     times: Floats, rate_range: tuple[float, float] | None, has_start: bool = True
-) -> Grid:
-    """Without a range of rates, the curves are straight, and a size is a change of slope."""
-    per_interval, span = 1 + (times.size <= _MOST_HALVED), np.ptp(times)
+) -> CellGrid:
+    """Cells at and halfway between the times, and the curves from each at each rate of decay.
+
+    Without a range of rates, the curves are straight, and a size is a change of slope.
+    """
+    per_interval, span = 1 + (times.size <= MOST_HALVED), np.ptp(times)
     cells = np.interp(
         np.arange((times.size - 1) * per_interval + 1) / per_interval, np.arange(times.size), times
     )
     rates = np.zeros(1)
     if rate_range is not None:
-        slow, fast = 2 / span, 3 / np.percentile(np.diff(times), 10)
-        count = min(int(np.ceil(np.log(fast / slow) / np.log(_RATE_STEP) - 1e-6)) + 1, _MOST_RATES)
+        slow, fast = (
+            SLOWEST_FOLDINGS / span,
+            FASTEST_FOLDINGS / np.percentile(np.diff(times), SHORT_GAP),
+        )
+        count = min(int(np.ceil(np.log(fast / slow) / np.log(RATE_STEP) - 1e-6)) + 1, MOST_RATES)
         rates = np.unique(np.clip([0, *np.geomspace(slow, fast, count)], *rate_range))
     rates, steps = rates[:, None], np.diff(cells)
     effect = relaxed_fraction(rates, times[-1] - cells[:-1], span / 2)
-    return Grid(
+    return CellGrid(
         per_interval,
         cells,
         per_interval
-        * max(times.size / (_FINEST_GROWTH if rate_range is None else _FINEST_PLACING), _INTERVALS),
+        * max(
+            times.size / (FINEST_GROWTH if rate_range is None else FINEST_PLACING), WINDOW_INTERVALS
+        ),
         has_start,
         np.exp(-rates * steps),
         relaxed_fraction(rates, steps, span / 2),

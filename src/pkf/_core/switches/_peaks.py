@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Floats, Ints, row_sums
-from pkf._core.switches._grid import Grid
-
-_LEAST_PROBABILITY = 0.2
-# An interval counts the probability within this many windows of its peak.
-_REACH = 3
-_MARGIN = 0.1
+from pkf._core.switches._constants import (
+    INTERVAL_MARGIN,
+    INTERVAL_REACH,
+    LEAST_PROBABILITY,
+    PEAKS_APART,
+)
+from pkf._core.switches._grid import CellGrid
 
 
 class Peaks(NamedTuple):
@@ -25,8 +26,13 @@ class Peaks(NamedTuple):
     probability: Floats
 
 
-def find_peaks(mass: Floats, size: Floats, grid: Grid) -> Peaks:
-    """Take the window with the most probability of one direction, again and again."""
+def find_peaks(mass: Floats, size: Floats, grid: CellGrid) -> Peaks:
+    """List the peaks of (series, 2, cells) maps of probability, greedily.
+
+    The window with the most probability of one direction is taken and blanked, until none has
+    enough. A peak's time is the median within its window, and its interval the central 95% of the
+    probability that lies nearer to it than to another peak.
+    """
     n_cells, window = mass.shape[2], grid.window
     cells = np.arange(n_cells)
     # A cell's probability is spread evenly about it, but for the first, which is one moment.
@@ -41,10 +47,12 @@ def find_peaks(mass: Floats, size: Floats, grid: Grid) -> Peaks:
     found: list[tuple[Ints, Ints]] = []
     while rows.size or not found:
         totals = rest @ windows.T
-        more = totals.max(axis=1) >= _LEAST_PROBABILITY
+        more = totals.max(axis=1) >= LEAST_PROBABILITY
         rows, rest, centre = rows[more], rest[more], totals[more].argmax(axis=1)
         found.append((rows, centre))
-        rest = rest * (np.abs(cells - centre[:, None]) > 1.35 * window) * (windows[centre] == 0)
+        rest = (
+            rest * (np.abs(cells - centre[:, None]) > PEAKS_APART * window) * (windows[centre] == 0)
+        )
     rows, centre = map(np.concatenate, zip(*found, strict=True))
     order = np.lexsort((centre, rows))
     rows, centre = rows[order], centre[order]
@@ -58,7 +66,7 @@ def find_peaks(mass: Floats, size: Floats, grid: Grid) -> Peaks:
     own = mass[rows] * (
         (away > -before)
         & (away <= after)
-        & ((np.abs(away) <= _REACH * window) | (windows[centre] > 0))
+        & ((np.abs(away) <= INTERVAL_REACH * window) | (windows[centre] > 0))
     )
     core = own * windows[centre]
     place = _quantile(core, edges, 0.5)
@@ -68,10 +76,9 @@ def find_peaks(mass: Floats, size: Floats, grid: Grid) -> Peaks:
         np.minimum(_quantile(own, edges, 0.025), place),
         np.maximum(_quantile(own, edges, 0.975), place),
     )
-    # The grid of rates biases a sharp switch slightly.
-    lower, upper = np.maximum(lower - _MARGIN * window, 0), upper + _MARGIN * window
+    lower, upper = np.maximum(lower - INTERVAL_MARGIN * window, 0), upper + INTERVAL_MARGIN * window
     sizes = row_sums(size[rows], inside) / np.maximum(row_sums(own, inside), 1e-300)
-    kept = (probability >= _LEAST_PROBABILITY) & (sizes != 0)
+    kept = (probability >= LEAST_PROBABILITY) & (sizes != 0)
     places = (each[kept] / grid.per_interval for each in (place, lower, upper))
     return Peaks._make([rows[kept] // 2, *places, sizes[kept], probability[kept]])
 
@@ -85,7 +92,10 @@ def _quantile(mass: Floats, edges: Floats, share: float) -> Floats:
 
 
 def false_discovery_rates(probability: Floats) -> Floats:
-    """For each switch, the expected share of false ones in the shortest list that has it."""
+    """For each switch, the expected share of false ones in the shortest list that has it.
+
+    This is the Bayesian false discovery rate of Newton et al. (2004).
+    """
     errors = np.sort(1 - probability)
     rates = np.cumsum(errors) / np.arange(1, errors.size + 1)
     return rates[np.searchsorted(errors, 1 - probability, "right") - 1]

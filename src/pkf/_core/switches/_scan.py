@@ -1,7 +1,14 @@
 """Weigh every way of adding no, one or two switches to some that are held fixed.
 
-A course is a constant plus a curve from each switch, whose coefficients are normal. They and the
-scale of the noise integrate out, which leaves a Student density of the residual sum of squares.
+A course is y = constant + X d + noise. X has a column 1 - exp(-k (t - s)) for each switch s, and
+the sizes d are normal with precision R. The noise has precision P, times an uncertain scale with df
+degrees of freedom. Integrating out the sizes and the scale, as in Bayesian variable selection
+(George and McCulloch 1997), leaves the marginal likelihood
+
+    sqrt(det R / det(X'PX + R)) (df + y'Py - y'PX (X'PX + R)^-1 X'Py)^-power.
+
+X'PX is worked out once for all cells. The fixed switches are eliminated from it, and then each
+addition is a system of 2 by 2.
 """
 
 from typing import Any, NamedTuple
@@ -9,17 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, decay, inlined, inverse_power, kernel, summing
-from pkf._core.switches._grid import Grid
+from pkf._core.switches._constants import (
+    DRAWS,
+    MERGED_WITHIN,
+    MERGED_Z_BONUS,
+    PULSE_CORRELATION,
+    SIGN_ODDS,
+)
+from pkf._core.switches._grid import CellGrid
 
 # The kinds of addition. A pulse is a pair whose second switch about undoes the first.
 NONE, START, ONE, START_AND_ONE, TWO, START_PULSE, PULSE = range(7)
 N_KINDS = 7
-_PULSE_CORRELATION = -0.97
-# The posterior is summarised by this many evenly spaced draws.
-_DRAWS = 200
 
 
-class Series(NamedTuple):
+class QuadraticForms(NamedTuple):
     """Courses in units of their noise, with what needs no switch projected out."""
 
     precision: Floats
@@ -66,27 +77,47 @@ class Found(NamedTuple):
         return table / np.maximum(table.sum(axis=(1, 2, 3), keepdims=True), 1e-300)
 
 
+class _Job(NamedTuple):
+    """The scan that is under way."""
+
+    job: int
+    row: int
+    n_fixed: int
+    n: int
+    """The number of fixed and allowed cells."""
+    power: float
+
+
 class _Scratch(NamedTuple):
+    """A kernel cannot allocate, so its caller passes all the space that it needs."""
+
+    log_prior: Floats
     later: Floats
     half: Floats
+    """(cells, times + 1): X'P and X'Py."""
     turned: Floats
     gram: Floats
-    """(rates, cells + 2, cells + 2): for the fixed cells, the allowed, the values and a blank."""
+    """(rates, cells + 2, cells + 2): X'PX for the fixed cells, the allowed, y and a blank."""
     left: Floats
-    """One of those, with the fixed cells' curves taken out."""
+    """One of those, with the fixed cells eliminated."""
     cell: Ints
+    """The cell of each row of `gram`."""
     pairs: Ints
+    """(2, additions): the two rows of `gram` that each addition takes."""
     packed: Floats
     rest: Floats
     rest_bits: Ints
     weight: Floats
     """(rates * sizes, additions), in single precision as `rest` is."""
     edges: Ints
+    """Where each kind of addition starts."""
 
 
-def scan(series: Series, grid: Grid, jobs: Jobs, log_prior: Floats, summarise: bool) -> Found:
+def scan(
+    forms: QuadraticForms, grid: CellGrid, jobs: Jobs, log_prior: Floats, summarise: bool
+) -> Found:
     """`log_prior` is that of each (rate, size). Without `summarise`, give only the evidence."""
-    (n_jobs, n_cells), n_times = jobs.fixed.shape, series.precision.shape[1]
+    (n_jobs, n_cells), n_times = jobs.fixed.shape, forms.precision.shape[1]
     n_entries, side = (n_cells + 1) * n_cells // 2 + 1, n_cells + 2
     found = Found(
         np.zeros((n_jobs, *log_prior.shape, N_KINDS)),
@@ -96,6 +127,7 @@ def scan(series: Series, grid: Grid, jobs: Jobs, log_prior: Floats, summarise: b
     )
     rest: Any = np.empty(2 * n_entries, np.float32)
     scratch = _Scratch(
+        log_prior,
         np.zeros(side + 1),
         np.zeros((n_cells + 1, n_times + 1)),
         np.zeros((n_times, side)),
@@ -109,12 +141,12 @@ def scan(series: Series, grid: Grid, jobs: Jobs, log_prior: Floats, summarise: b
         np.empty((log_prior.size, 2 * n_entries), np.float32),
         np.empty(N_KINDS + 1, np.int64),
     )
-    _scan(series, grid, jobs, log_prior, summarise, scratch, found)
+    _scan(forms, grid, jobs, summarise, scratch, found)
     return found
 
 
 @inlined
-def _along_curves(rows: Floats, later: Floats, grid: Grid, rate: int, out: Floats) -> None:
+def _along_curves(rows: Floats, later: Floats, grid: CellGrid, rate: int, out: Floats) -> None:
     """`out[cell]` = the sum over times of that cell's curve times `rows[time]`, in linear time."""
     n_cells = grid.keep.shape[1]
     for j in range(later.size):
@@ -131,10 +163,13 @@ def _along_curves(rows: Floats, later: Floats, grid: Grid, rate: int, out: Float
 
 
 @inlined
-def _fill_gram(series: Series, row: int, grid: Grid, rate: int, n: int, work: _Scratch) -> None:
+def _fill_gram(
+    forms: QuadraticForms, row: int, grid: CellGrid, rate: int, n: int, work: _Scratch
+) -> None:
+    """Fill `gram[rate]` for the first n of `cell`."""
     half, turned, left, gram, cell = work.half, work.turned, work.left, work.gram, work.cell
     n_times = len(turned)
-    _along_curves(series.precision[row], work.later[: n_times + 1], grid, rate, half)
+    _along_curves(forms.precision[row], work.later[: n_times + 1], grid, rate, half)
     for i in range(n):
         for time in range(n_times):
             turned[time, i] = half[cell[i], time]
@@ -143,7 +178,7 @@ def _fill_gram(series: Series, row: int, grid: Grid, rate: int, n: int, work: _S
         for j in range(n):
             gram[rate, i, j] = left[cell[i], j]
         gram[rate, i, n] = gram[rate, n, i] = half[cell[i], n_times]
-    gram[rate, n, n] = series.squares[row]
+    gram[rate, n, n] = forms.squares[row]
     for i in range(n + 2):
         gram[rate, i, n + 1] = gram[rate, n + 1, i] = 0.0
 
@@ -192,7 +227,8 @@ def _list_additions(n_fixed: int, n: int, gap: int, work: _Scratch) -> None:
 
 @inlined
 def _prior_precision(ridge: float, is_pulse: bool) -> tuple[float, float]:
-    correlation = _PULSE_CORRELATION if is_pulse else 0.0
+    """The diagonal and the other entry of R, for two sizes."""
+    correlation = PULSE_CORRELATION if is_pulse else 0.0
     own = ridge / (1 - correlation * correlation)
     return own, -correlation * own
 
@@ -264,8 +300,8 @@ def _weigh(squares: float, ridge: float, power: float, work: _Scratch, weight: F
 
 @inlined
 def _record(job: int, cell: int, size: float, z: float, share: float, found: Found) -> None:
-    # The logistic curve that follows Student's distribution at a few dozen df.
-    against = decay(abs(z) * (1.6 + 0.05 * z * z))
+    """Split a switch's probability between up and down, by how sure the sign of its size is."""
+    against = decay(abs(z) * (SIGN_ODDS[0] + SIGN_ODDS[1] * z * z))
     sure, down = 1 / (1 + against), 1 if z < 0 else 0
     found.mass[job, down, cell] += share * sure
     found.mass[job, 1 - down, cell] += share * (1 - sure)
@@ -274,19 +310,21 @@ def _record(job: int, cell: int, size: float, z: float, share: float, found: Fou
 
 @inlined
 def _summarise(
-    job: int,
+    at: _Job,
     e: int,
     share: float,
-    n: int,
     ridge: float,
-    power: float,
-    effect: Floats,
-    window: float,
+    grid: CellGrid,
+    rate: int,
     work: _Scratch,
     found: Found,
-) -> None:
-    """Add one addition to the maps. Two switches one way and close together count as one."""
-    left, cell, edges = work.left, work.cell, work.edges
+) -> int:
+    """Add addition `e` to the maps with this probability, and return its place in `pairs`.
+
+    Two switches of one direction that lie close together count as one.
+    """
+    left, cell, edges, effect = work.left, work.cell, work.edges, grid.effect[rate]
+    job, n, power = at.job, at.n, at.power
     is_pulse = e >= edges[START_PULSE]
     e -= is_pulse * (edges[START_PULSE] - edges[START_AND_ONE])
     i, j = work.pairs[0, e], work.pairs[1, e]
@@ -299,104 +337,111 @@ def _summarise(
     one *= effect[cell[i]]
     if j < n:
         other *= effect[cell[j]]
-        if one * other > 0 and cell[j] <= cell[i] + 1.8 * window:
+        if one * other > 0 and cell[j] <= cell[i] + MERGED_WITHIN * grid.window:
             first = one / (one + other)
             one = other = one + other
-            z_one = z_other = np.copysign(np.hypot(z_one, z_other) + 2, one)
+            z_one = z_other = np.copysign(np.hypot(z_one, z_other) + MERGED_Z_BONUS, one)
             _record(job, cell[j], other, z_other, share * (1 - first), found)
             share *= first
         else:
             _record(job, cell[j], other, z_other, share, found)
     _record(job, cell[i], one, z_one, share, found)
+    return e
+
+
+@inlined
+def _list_cells(jobs: Jobs, job: int, cell: Ints) -> tuple[int, int]:
+    """Put the fixed cells, and then the allowed ones, into `cell`. Return where each run ends."""
+    n = n_fixed = 0
+    for mask in (jobs.fixed, jobs.allowed):
+        n_fixed = n
+        for place in range(mask.shape[1]):
+            cell[n] = place
+            n += mask[job, place]
+    return n_fixed, n
+
+
+@inlined
+def _weigh_rate(
+    forms: QuadraticForms, jobs: Jobs, at: _Job, rate: int, work: _Scratch, found: Found
+) -> None:
+    """Weigh every addition at one rate and each size, and total them by kind."""
+    n_sizes, edges, log_det = found.scale.shape[2], work.edges, 0.0
+    for size in range(n_sizes):
+        ridge, weight = 1 / forms.size_var[at.row, size], work.weight[rate * n_sizes + size]
+        if at.n_fixed or not size:
+            log_det = _without_fixed(work.gram[rate], at.n_fixed, at.n, ridge, work.left)
+            _pack(at.n, work)
+        unit = _weigh(work.left[at.n, at.n], ridge, at.power, work, weight)
+        found.scale[at.job, rate, size] = unit + (work.log_prior[rate, size] - log_det / 2)
+        for kind in range(N_KINDS):
+            total = _total(weight[edges[kind] : edges[kind + 1]])
+            found.evidence[at.job, rate, size, kind] = jobs.prior[at.job, kind] * total
+
+
+@inlined
+def _by_count(evidence: Floats, scale: Floats) -> tuple[float, float, int]:
+    """The largest `scale`; the total evidence in that unit; and the likeliest number to add."""
+    top = -np.inf
+    for value in scale.flat:
+        top = max(top, value)
+    none = single = double = 0.0
+    for rate in range(scale.shape[0]):
+        for size in range(scale.shape[1]):
+            unit, own = decay(min(top - scale[rate, size], 200.0)), evidence[rate, size]
+            none, single = none + unit * own[NONE], single + unit * (own[START] + own[ONE])
+            double += unit * _total(own[START_AND_ONE:])
+    likeliest = 0 if none >= max(single, double) else 1 if single >= double else 2
+    return top, none + single + double, likeliest
+
+
+@inlined
+def _draw(
+    forms: QuadraticForms, grid: CellGrid, jobs: Jobs, at: _Job, work: _Scratch, found: Found
+) -> None:
+    """Add evenly spaced draws from the posterior to the maps (systematic resampling).
+
+    `due` is the probability left until the next draw. The best of the drawn additions is noted too.
+    """
+    evidence, scale, edges = found.evidence[at.job], found.scale[at.job], work.edges
+    top, total, likeliest = _by_count(evidence, scale)
+    due, highest = 0.5, 0.0
+    for both in range(scale.size):
+        rate, size = divmod(both, scale.shape[1])
+        unit = DRAWS / total * decay(min(top - scale[rate, size], 200.0))
+        ridge, weight, is_ready = 1 / forms.size_var[at.row, size], work.weight[both], False
+        for kind in range(START, N_KINDS):
+            if unit * evidence[rate, size, kind] < due:
+                due -= unit * evidence[rate, size, kind]
+                continue
+            if not is_ready:
+                _without_fixed(work.gram[rate], at.n_fixed, at.n, ridge, work.left)
+                is_ready = True
+            factor, count = unit * jobs.prior[at.job, kind], 1 + (kind >= START_AND_ONE)
+            for e in range(edges[kind], edges[kind + 1]):
+                due -= factor * weight[e]
+                if due >= 0:
+                    continue
+                draws = np.floor(-due) + 1
+                due += draws
+                pair = _summarise(at, e, draws / DRAWS, ridge, grid, rate, work, found)
+                if count == likeliest and factor * weight[e] > highest:
+                    highest = factor * weight[e]
+                    for side in range(count):
+                        found.best[at.job, side] = work.cell[work.pairs[side, pair]]
 
 
 @kernel
 def _scan(
-    series: Series,
-    grid: Grid,
-    jobs: Jobs,
-    log_prior: Floats,
-    summarise: bool,
-    work: _Scratch,
-    found: Found,
+    forms: QuadraticForms, grid: CellGrid, jobs: Jobs, summarise: bool, work: _Scratch, found: Found
 ) -> None:
-    n_rates, n_sizes = log_prior.shape
-    evidence, scale, edges, cell = found.evidence, found.scale, work.edges, work.cell
     for job in range(jobs.series.size):
-        row, n, n_fixed = jobs.series[job], 0, 0
-        for mask in (jobs.fixed, jobs.allowed):
-            n_fixed = n
-            for place in range(mask.shape[1]):
-                cell[n] = place
-                n += mask[job, place]
+        row, (n_fixed, n) = jobs.series[job], _list_cells(jobs, job, work.cell)
+        at = _Job(job, row, n_fixed, n, forms.power[row])
         _list_additions(n_fixed, n, grid.per_interval, work)
-        power, top, log_det = series.power[row], -np.inf, 0.0
-        for rate in range(n_rates):
-            if not jobs.rates[job, rate]:
-                continue
-            _fill_gram(series, row, grid, rate, n, work)
-            for size in range(n_sizes):
-                ridge, weight = 1 / series.size_var[row, size], work.weight[rate * n_sizes + size]
-                if n_fixed or not size:
-                    log_det = _without_fixed(work.gram[rate], n_fixed, n, ridge, work.left)
-                    _pack(n, work)
-                unit = _weigh(work.left[n, n], ridge, power, work, weight)
-                unit += log_prior[rate, size] - log_det / 2
-                scale[job, rate, size], top = unit, max(top, unit)
-                for kind in range(N_KINDS):
-                    total = _total(weight[edges[kind] : edges[kind + 1]])
-                    evidence[job, rate, size, kind] = jobs.prior[job, kind] * total
-        if not summarise:
-            continue
-
-        none = single = double = 0.0
-        for rate in range(n_rates):
-            for size in range(n_sizes):
-                unit, own = (
-                    decay(min(top - scale[job, rate, size], 200.0)),
-                    evidence[job, rate, size],
-                )
-                none, single = none + unit * own[NONE], single + unit * (own[START] + own[ONE])
-                double += unit * _total(own[START_AND_ONE:])
-        likeliest = 0 if none >= max(single, double) else 1 if single >= double else 2
-        per_draw = _DRAWS / (none + single + double)
-        due, highest = 0.5, 0.0
-        for rate in range(n_rates):
-            for size in range(n_sizes):
-                unit = per_draw * decay(min(top - scale[job, rate, size], 200.0))
-                ridge = 1 / series.size_var[row, size]
-                weight, is_ready = work.weight[rate * n_sizes + size], False
-                for kind in range(START, N_KINDS):
-                    mass = unit * evidence[job, rate, size, kind]
-                    if mass < due:
-                        due -= mass
-                        continue
-                    if not is_ready:
-                        _without_fixed(work.gram[rate], n_fixed, n, ridge, work.left)
-                        is_ready = True
-                    factor, count = unit * jobs.prior[job, kind], 1 + (kind >= START_AND_ONE)
-                    for e in range(edges[kind], edges[kind + 1]):
-                        due -= factor * weight[e]
-                        if due >= 0:
-                            continue
-                        draws = np.floor(-due) + 1
-                        due += draws
-                        _summarise(
-                            job,
-                            e,
-                            draws / _DRAWS,
-                            n,
-                            ridge,
-                            power,
-                            grid.effect[rate],
-                            grid.window,
-                            work,
-                            found,
-                        )
-                        if count == likeliest and factor * weight[e] > highest:
-                            highest = factor * weight[e]
-                            pair = e - (kind >= START_PULSE) * (
-                                edges[START_PULSE] - edges[START_AND_ONE]
-                            )
-                            for side in range(count):
-                                found.best[job, side] = cell[work.pairs[side, pair]]
+        for rate in range(len(grid.keep)):
+            if jobs.rates[job, rate]:
+                _fill_gram(forms, row, grid, rate, n, work)
+                _weigh_rate(forms, jobs, at, rate, work, found)
+        if summarise:
+            _draw(forms, grid, jobs, at, work, found)

@@ -14,7 +14,7 @@ def scan_awaits_caching() -> bool:
 
 def compile_scan() -> None:
     """Scan no series, with the types of a real call."""
-    series = _scan.Series(np.empty((0, 3, 4)), np.empty(0), np.empty(0), np.empty((0, 2)))
+    series = _scan.QuadraticForms(np.empty((0, 3, 4)), np.empty(0), np.empty(0), np.empty((0, 2)))
     mask = np.empty((0, 4), bool)
     jobs = _scan.Jobs(np.empty(0, int), mask, mask, mask, np.empty((0, _scan.N_KINDS)))
     _scan.scan(series, make_grid(np.arange(3.0), None), jobs, np.zeros((1, 2)), True)

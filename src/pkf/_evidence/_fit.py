@@ -1,6 +1,6 @@
-"""What the tools that count noise have in common."""
+"""A stored result's point means, their noise, and the covariance that follows from the design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -16,24 +16,22 @@ from pkf._core.inference import (
     with_nuisance,
 )
 from pkf._core.kinetics import MIN_POINTS
-from pkf._core.moments import Course
-from pkf._core.noise import Noise, estimate_noise, joint_noise
+from pkf._core.noise import TIED_BELOW, Noise, estimate_noise, joint_noise
 from pkf._core.replicates import MOST_DRIFTING_TIMES, above_resolution
 from pkf._design import MOST_BULK_REPLICATES
 from pkf._messages import Message, Option, Step, listing, progress_bar, warn
 from pkf._store import REASONS, Result, read_measurements
 
-_Done = TypeVar("_Done")
+Done = TypeVar("Done")
 
 _VALUES_PER_BLOCK = 2**15
-# Low counts often tie, which would pass for points that differ widely in their noise.
-_TIED_BELOW = {"log2": 5.0, "linear": 31.0}
 
 
 class Evidence:
-    """A stored result's point means, with their covariance. It is worked out once for all tools.
+    """What the replicates say about every gene at every point. Tools share the work behind it.
 
-    A `lenient` one discounts a point only if it is far noisier than the others.
+    A time at which most genes are noisy counts for less in all of them. With `lenient`, that is so
+    only if it is far noisier than the other times.
     """
 
     def __init__(self, result: Result, n_jobs: int | None, lenient: bool = False) -> None:
@@ -42,13 +40,14 @@ class Evidence:
             measurements = result.remembered("fit", partial(read_measurements, result))
             self.fit, self._nuisance, self._effects, self.drift = measurements
             self.moments = self.fit.moments
-            self._tied_below = _TIED_BELOW.get(result.note("counts"), -np.inf)
+            self._tied_below = TIED_BELOW.get(result.note("counts"), -np.inf)
             self.noises, self.between = result.remembered(
                 f"noise, {lenient=}", self._estimate_noise
             )
         self.reasons = self._reasons()
 
     def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
+        """Each condition's noise, and each gene's variance between subjects if there are any."""
         courses, source = self.result.courses, self.result.source
         noises = estimate_noise(
             self.moments,
@@ -59,7 +58,7 @@ class Evidence:
             tied_below=self._tied_below,
             n_jobs=self.n_jobs,
         )
-        noises = [self.resolved(noise, c.points) for noise, c in zip(noises, courses, strict=True)]
+        noises = [self._rounded(noise, c.points) for noise, c in zip(noises, courses, strict=True)]
         if self._nuisance is None or self._effects is None:
             return noises, None
         level = np.empty((len(self._effects), source.max() + 1))
@@ -67,43 +66,35 @@ class Evidence:
             level[:, source[course.points]] = np.nan_to_num(noise.level)[:, None]
         return noises, between_variance(self._nuisance, self._effects, level)
 
-    def resolved(self, noise: Noise, points: slice | Ints) -> Noise:
-        """The noise at these points, raised to the data's resolution."""
+    def _rounded(self, noise: Noise, points: slice | Ints) -> Noise:
+        """The noise at these points, raised to the step that the readings were rounded to."""
         if not (step := self.result.note("resolution")):
             return noise
         return above_resolution(
             noise, self.moments.mean[:, points], self.fit.precision[:, points], step
         )
 
-    def whole_course(self, noise: Noise) -> Noise:
-        """The noise for a tool that fits the course itself, and so must not count it twice."""
-        noise = noise.from_outside()
-        return noise.steadied() if self.lenient else noise
+    def noise_of(self, conditions: Sequence[int]) -> tuple[Ints, Noise]:
+        """The points of some conditions, with a shared baseline's just once, and their noise.
 
-    def joint(self, one: int, other: int) -> tuple[Ints, Noise]:
-        """The points of two conditions, with a baseline's just once, and their common noise."""
-        first, second = self.result.courses[one].points, self.result.courses[other].points
-        points: Ints = np.r_[first, second]
+        Each gene has one variance for all of them, as it would in one linear model.
+        """
+        own = [np.r_[self.result.courses[i].points] for i in conditions]
+        if len(own) == 1:
+            return own[0], self.noises[conditions[0]]
+        points = np.concatenate(own)
         points = points[np.unique(self.result.source[points], return_index=True)[1]]
 
         def estimate() -> Noise:
-            fit, apart = self.fit.of_groups(points), [self.noises[one], self.noises[other]]
-            noise = joint_noise(
-                fit.moments,
-                fit.df,
-                apart,
-                np.isin(points, np.r_[first]),
-                self._tied_below,
-                self.lenient,
-            )
-            return self.resolved(noise, points)
+            fit, apart = self.fit.of_groups(points), [self.noises[i] for i in conditions]
+            members = [np.isin(points, each) for each in own]
+            noise = joint_noise(fit.moments, fit.df, apart, members, self._tied_below, self.lenient)
+            return self._rounded(noise, points)
 
-        return points, self.result.remembered(
-            f"noise of {one} and {other}, {self.lenient}", estimate
-        )
+        return points, self.result.remembered(f"noise of {conditions}, {self.lenient}", estimate)
 
     def _reasons(self) -> Ints:
-        """(genes, conditions): the code of why a series cannot be tested, or of "ok"."""
+        """(genes, conditions): the place in `REASONS` of why a course cannot be tested, or 0."""
         counts = [
             np.count_nonzero(self.moments.n[:, c.points], axis=1) for c in self.result.courses
         ]
@@ -140,7 +131,7 @@ class Evidence:
             )
 
     def _with_drift(self, data: Estimates, genes: Ints, points: Ints) -> Estimates:
-        """Subjects drift in each condition by themselves."""
+        """Correlate the noise over time within each condition, whose subjects are its own."""
         assert self.drift is not None
         assert self._nuisance is not None
         independent, blocks = np.ones_like(data.mean), []
@@ -155,15 +146,15 @@ class Evidence:
         return with_drift(data, independent, np.concatenate(blocks, axis=2)) if blocks else data
 
     def map_genes(
-        self, work: Callable[[Ints, Estimates], _Done], points: Ints, noise: Noise, usable: Bools
-    ) -> list[_Done]:
-        """Call `work(rows, estimates)` on blocks of the usable genes, in parallel."""
+        self, work: Callable[[Ints, Estimates], Done], points: Ints, noise: Noise, usable: Bools
+    ) -> list[Done]:
+        """Call `work(rows, estimates at the points)` on blocks of the usable genes, in parallel."""
         genes, sources = np.flatnonzero(usable), self.result.source[points]
         n_loadings = 0 if self._nuisance is None else self._nuisance.n_columns(sources)
         n_loadings += 0 if self.drift is None else points.size
         size = _VALUES_PER_BLOCK // points.size // max(n_loadings // 32, 1)
 
-        def block(run: slice) -> _Done:
+        def block(run: slice) -> Done:
             rows = genes[run]
             weight, mean = (
                 x[rows[:, None], points] for x in (self.fit.precision, self.moments.mean)
@@ -177,24 +168,3 @@ class Evidence:
             return work(rows, data)
 
         return run_blocks(block, slices(genes.size, size), self.n_jobs)
-
-    def map_series(
-        self,
-        work: Callable[[Ints, Estimates, int, Course], None],
-        doing: str,
-        whole_course: bool = False,
-    ) -> None:
-        """Call `work(rows, estimates, condition, course)` on every series that can be tested.
-
-        A tool that fits the `whole_course` gets a noise that does not already count the course.
-        """
-
-        def in_course(i: int, rows: Ints, data: Estimates) -> None:
-            work(rows, data.with_between_df(), i, self.result.courses[i])
-            bar.update(rows.size)
-
-        with progress_bar(int(np.sum(self.reasons == 0)), doing, "series") as bar:
-            for i, course in enumerate(self.result.courses):
-                noise = self.noises[i].from_outside() if whole_course else self.noises[i]
-                usable = self.reasons[:, i] == 0
-                self.map_genes(partial(in_course, i), np.r_[course.points], noise, usable)
