@@ -12,7 +12,7 @@ from pkf.io._grid._header import table_in
 from pkf.io._grid._table import Table
 from pkf.io._matrix._long import combined, firsts
 from pkf.io._request import Request
-from pkf.io._samples._name_times import evidence_of_times
+from pkf.io._samples._name_times import time_clues
 from pkf.io._samples._sheet import Sheet
 
 _IDS = ["protein ids", "majority protein ids", "precursor id", "protein group", "sequence"]
@@ -73,7 +73,7 @@ def _groups(
     """Perseus's rows of annotation, if the names have no times."""
     rows = {name[2:]: cells for name, cells in marked.items() if name[:2] in ("C:", "N:")}
     names = [table.header[column] for column in main]
-    if not rows or not main or evidence_of_times(names, request).strength:
+    if not rows or not main or time_clues(names, request).strength:
         return None
     cells = ([table.header[c], *("".join(row[c : c + 1]) for row in rows.values())] for c in main)
     sheet = Table(f"the annotation rows of {table.name}", ["sample", *rows], Cells.of(cells))

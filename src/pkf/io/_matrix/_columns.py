@@ -17,7 +17,7 @@ from pkf.io._matrix._features import read_features
 from pkf.io._matrix._reading import Reading
 from pkf.io._request import Request
 from pkf.io._roles import UNTIMED, has_role
-from pkf.io._samples._name_times import SETTLED, evidence_of_times, find_times
+from pkf.io._samples._name_times import SETTLED, find_times, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._sheet import Match, Sheet
 
@@ -41,7 +41,7 @@ def by_columns(table: Table, request: Request) -> Reading:
         return Reading("columns", SETTLED - 2, described, "the row of times")
     if not (blocks := blocks_of(table, candidates, request)):
         return Reading("columns", -1, lambda: _refuse_no_samples(table, candidates, request))
-    choice = choose_block(blocks, lambda block: _evidence(block, request)[1])
+    choice = choose_block(blocks, lambda block: _clues(block, request)[1])
 
     def named() -> AnnData:
         choice.confirm(table)
@@ -60,14 +60,14 @@ def by_columns(table: Table, request: Request) -> Reading:
             table, block.columns, obs.set_axis(distinct_strings(block.names)), request
         )
 
-    strength = _evidence(choice.block, request)[0]
+    strength = _clues(choice.block, request)[0]
     return Reading("columns", strength, named, f"the headings {listing(choice.block.names, 3)}")
 
 
-def _evidence(block: Block, request: Request) -> tuple[float, int]:
+def _clues(block: Block, request: Request) -> tuple[float, int]:
     if request.pattern is not None:
         return SETTLED + 2, len(block.columns)
-    return evidence_of_times(block.stems, request)[:2]
+    return time_clues(block.stems, request)[:2]
 
 
 def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:

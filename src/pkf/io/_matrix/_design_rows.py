@@ -14,7 +14,7 @@ from pkf.io._grid._numbers import MISSING, is_number
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
-from pkf.io._samples._name_times import SETTLED, evidence_of_times
+from pkf.io._samples._name_times import SETTLED, time_clues
 from pkf.io._samples._obs import describe_rows, with_conditions
 from pkf.io._samples._slots import CLEAR, is_counter
 from pkf.io._samples._time_column import TimeColumn
@@ -72,7 +72,7 @@ def design_rows(table: Table, request: Request) -> DesignRows:
         if not is_named and (not given or any(map(is_number, given))):
             break
         rows.append([name, *cells])
-        strength, n_timed, _ = evidence_of_times(given, replace(request, pattern=None))
+        strength, n_timed, _ = time_clues(given, replace(request, pattern=None))
         if (
             time is None
             and strength > CLEAR

@@ -53,7 +53,7 @@ def by_pattern(
     return Option("pattern", pattern) if pattern else None
 
 
-class Evidence(NamedTuple):
+class TimeClues(NamedTuple):
     """How clearly a set of names holds times."""
 
     strength: float
@@ -63,20 +63,20 @@ class Evidence(NamedTuple):
     """Whether the times recur about equally often, unlike the numbers in the names of genes."""
 
 
-def evidence_of_times(names: Sequence[str], request: Request) -> Evidence:
+def time_clues(names: Sequence[str], request: Request) -> TimeClues:
     """It says nothing and never raises."""
     names = names[:_MOST_NAMES_WEIGHED]
     if request.pattern is None and not all(name[-1:].isdigit() for name in names):
         names = repeat_bases(names)
     if request.pattern is not None:
         count = sum(request.pattern.search(name) is not None for name in names)
-        return Evidence(SETTLED * count / max(len(names), 1), count)
+        return TimeClues(SETTLED * count / max(len(names), 1), count)
     mapped = _mapped(names, [key for key in request.time_map if not key.isdigit()])
     slots = weigh_slots(["" if n else spelt_out(x) for x, n in zip(names, mapped, strict=True)])
     if not slots or not slots[0].is_plausible:
         n_dated = sum(_DATE.search(name) is not None for name in names)
         count = max(sum(map(bool, _mapped(names, list(request.time_map)))), n_dated)
-        return Evidence(CLEAR * count / max(len(names), 1), count)
+        return TimeClues(CLEAR * count / max(len(names), 1), count)
     best = slots[0]
     count = sum(map(bool, (*best.numbers, *mapped)))
     has_units = best.mark >= CLEAR and any(
@@ -85,7 +85,7 @@ def evidence_of_times(names: Sequence[str], request: Request) -> Evidence:
     is_sure = has_units and count >= MIN_POINTS and best.score >= CLEAR
     sizes = Counter(number.digits for number in best.numbers if number).values()
     is_even = len(sizes) >= MIN_POINTS and min(sizes) >= max(2, max(sizes) / 2)
-    return Evidence(12 if is_sure else min(max(best.score, 0.5), 8), count, is_even)
+    return TimeClues(12 if is_sure else min(max(best.score, 0.5), 8), count, is_even)
 
 
 def find_times(

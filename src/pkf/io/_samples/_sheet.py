@@ -18,7 +18,7 @@ from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._file_names import base_names
-from pkf.io._samples._name_times import UnclearNamesError, evidence_of_times
+from pkf.io._samples._name_times import UnclearNamesError, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._obs import describe_rows, with_conditions
 from pkf.io._samples._slots import CLEAR
@@ -198,7 +198,7 @@ class Sheet:
 
     def _unnamed_time(self, match: Match) -> TimeColumn | None:
         """Another column than the names', if it has times more clearly than they do."""
-        own = evidence_of_times(base_names(self._listed[match.column]), self.request).strength
+        own = time_clues(base_names(self._listed[match.column]), self.request).strength
         found = [
             t for t in guessed_time_columns(self.table, self.request) if t.column != match.column
         ]

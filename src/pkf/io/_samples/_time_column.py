@@ -14,7 +14,7 @@ from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._file_names import base_names
-from pkf.io._samples._name_times import SETTLED, evidence_of_times
+from pkf.io._samples._name_times import SETTLED, time_clues
 from pkf.io._samples._slots import LETTER_T
 from pkf.io._samples._times import is_date
 
@@ -136,14 +136,14 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
         if np.isfinite(values).mean() < 0.5 or np.unique(values[np.isfinite(values)]).size < 2:
             return None
         some = table.some(column).tolist()
-        if says_time or is_mapped or evidence_of_times(some, request).strength > 8:
+        if says_time or is_mapped or time_clues(some, request).strength > 8:
             return TimeColumn(column, 9 if says_time or _are_times(values, 2) else 4, False)
         if any(map(is_date, some)):
             return TimeColumn(column, 3, False)
     cells = table.cells[:_MOST_NAMES, column].tolist()
     names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
     is_long = len(table) > _MOST_NAMES or int(table.is_numeric.sum()) < MIN_POINTS
-    strength, count, is_even = evidence_of_times(base_names(names if is_long else cells), request)
+    strength, count, is_even = time_clues(base_names(names if is_long else cells), request)
     if not strength and has_role(heading, "sample") and 2 * len(names) <= len(table):
         return TimeColumn(column, 0.3, True, True)
     if not strength or count < 0.7 * len(names) or len(names) == _MOST_NAMES:
