@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from pkf._messages import Message, Option, listing, logger, suggestion
+from pkf.io import _scores as scores
 from pkf.io._formats._geo import geo_sheet, series_matrix
 from pkf.io._formats._per_sample import per_sample_files
 from pkf.io._formats._plate import plate_export, plate_map
@@ -56,7 +57,7 @@ def find_reading(
                 continue
             if len(parts) > 1 and _is_a_sheet(table):
                 found[title] = table, reading._replace(strength=min(reading.strength, 0))
-            elif reading.strength > 1 and len(files) == 1:
+            elif reading.strength > scores.TIME_COURSE and len(files) == 1:
                 break
     if not found:
         raise faults[0]
@@ -127,7 +128,7 @@ def _is_a_sheet(table: Table) -> bool:
 def _chosen(
     found: dict[str, tuple[Table, Reading]], titles: list[str], must_be_alone: bool
 ) -> tuple[Table, Reading]:
-    good = [title for title, (_, reading) in found.items() if reading.strength > 1]
+    good = [title for title, (_, reading) in found.items() if reading.strength > scores.TIME_COURSE]
     if must_be_alone and len(good) > 1:
         raise ValueError(
             Message(

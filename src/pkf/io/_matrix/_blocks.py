@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._messages import Message, Option, listing, logger
+from pkf.io import _scores as scores
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._samples._file_names import base_names
@@ -226,10 +227,8 @@ def choose_block(blocks: list[Block], n_samples: Callable[[Block], int]) -> Choi
     counts = [n_samples(block) for block in blocks]
     real = [(n, b) for n, b in zip(counts, blocks, strict=True) if n > 1]
     found = real or [(len(block.columns), block) for block in blocks]
-    merits = [
-        (count * (0.3 if block.rank == _DERIVED_RANK else 1), block) for count, block in found
-    ]
-    most = max(merit for merit, _ in merits)
-    best, *rest = sorted(merits, key=lambda pair: (pair[0] < 0.75 * most, pair[1].rank, -pair[0]))
-    ties = [b for merit, b in rest if merit >= 0.75 * most and b.rank == best[1].rank == 0]
+    merits = [(n * (scores.DERIVED_WEIGHT if b.rank == _DERIVED_RANK else 1), b) for n, b in found]
+    enough = scores.NEARLY_MOST * max(merit for merit, _ in merits)
+    best, *rest = sorted(merits, key=lambda pair: (pair[0] < enough, pair[1].rank, -pair[0]))
+    ties = [b for merit, b in rest if merit >= enough and b.rank == best[1].rank == 0]
     return Choice(best[1], [block for _, block in rest] if real else [], not (ties and real))

@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
+from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
 from pkf.io._matrix._blocks import Block, blocks_of, choose_block, chosen_columns, distance
@@ -17,7 +18,7 @@ from pkf.io._matrix._features import read_features
 from pkf.io._matrix._reading import Reading
 from pkf.io._request import Request
 from pkf.io._roles import UNTIMED, has_role
-from pkf.io._samples._name_times import SETTLED, find_times, time_clues
+from pkf.io._samples._name_times import find_times, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._sheet import Match, Sheet
 
@@ -38,9 +39,11 @@ def by_columns(table: Table, request: Request) -> Reading:
             timed = [column for column in chosen if design.sheet.cells[column, design.time]]
             return read_features(table, timed, design.describe(timed, request), request)
 
-        return Reading("columns", SETTLED - 2, described, "the row of times")
+        return Reading("columns", scores.ROW_OF_TIMES, described, "the row of times")
     if not (blocks := blocks_of(table, candidates, request)):
-        return Reading("columns", -1, lambda: _refuse_no_samples(table, candidates, request))
+        return Reading(
+            "columns", scores.NOTHING, lambda: _refuse_no_samples(table, candidates, request)
+        )
     choice = choose_block(blocks, lambda block: _clues(block, request)[1])
 
     def named() -> AnnData:
@@ -66,7 +69,7 @@ def by_columns(table: Table, request: Request) -> Reading:
 
 def _clues(block: Block, request: Request) -> tuple[float, int]:
     if request.pattern is not None:
-        return SETTLED + 2, len(block.columns)
+        return scores.PATTERN_IN_HEADINGS, len(block.columns)
     return time_clues(block.stems, request)[:2]
 
 

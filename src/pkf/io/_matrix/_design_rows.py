@@ -9,14 +9,15 @@ import pandas as pd
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option
+from pkf.io import _scores as scores
 from pkf.io._grid._cells import Cells
 from pkf.io._grid._numbers import MISSING, is_number
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
-from pkf.io._samples._name_times import SETTLED, time_clues
+from pkf.io._samples._name_times import time_clues
 from pkf.io._samples._obs import describe_rows, with_conditions
-from pkf.io._samples._slots import CLEAR, is_counter
+from pkf.io._samples._slots import is_counter
 from pkf.io._samples._time_column import TimeColumn
 
 _MOST_ROWS = 8
@@ -34,7 +35,7 @@ class DesignRows(NamedTuple):
         """Of these columns of the table."""
         names, time = self.sheet.cells[columns, 0].tolist(), None
         if self.time is not None:
-            time = TimeColumn(self.time, SETTLED, True)
+            time = TimeColumn(self.time, scores.SETTLED, True)
             self._refuse_second_header(columns, request)
         own = range(1, len(self.sheet.header))
         obs = describe_rows(self.sheet, time, own, np.array(columns), request, names)
@@ -75,8 +76,8 @@ def design_rows(table: Table, request: Request) -> DesignRows:
         strength, n_timed, _ = time_clues(given, replace(request, pattern=None))
         if (
             time is None
-            and strength > CLEAR
-            and n_timed >= max(0.7 * len(given), MIN_POINTS)
+            and strength > scores.CLEAR
+            and n_timed >= max(scores.MOSTLY_TIMED * len(given), MIN_POINTS)
             and not is_named
         ):
             time = len(rows) - 1

@@ -10,6 +10,7 @@ from anndata import AnnData
 from pkf._core.compiled import Ints
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger
+from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
 from pkf.io._matrix._blocks import chosen_columns
@@ -21,7 +22,6 @@ from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._obs import describe_rows, named
 from pkf.io._samples._sheet import Sheet
-from pkf.io._samples._slots import MARGIN
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
 
@@ -30,13 +30,15 @@ def by_rows(table: Table, request: Request) -> Reading:
     time = (
         named_time_column(table, request) if request.pattern is None or request.time_key else None
     )
-    guesses = [] if time and time.strength > 8 else guessed_time_columns(table, request)
+    is_evident = time and time.strength >= scores.EVIDENT_COLUMN
+    guesses = [] if is_evident else guessed_time_columns(table, request)
     if guesses and (time is None or guesses[0].strength > time.strength):
         time, *rest = guesses
-        close = (x for x in rest if x.strength > max(time.strength - MARGIN, 0) and not x.in_names)
+        floor = max(time.strength - scores.MARGIN, scores.HINT)
+        close = (x for x in rest if x.strength > floor and not x.in_names)
         time = time._replace(rivals=tuple(x.column for x in close))
     if time is None:
-        return Reading("rows", -1, lambda: _refuse_no_times(table))
+        return Reading("rows", scores.NOTHING, lambda: _refuse_no_times(table))
     if request.pattern is not None:
         time = time._replace(in_names=True)
     return Reading(

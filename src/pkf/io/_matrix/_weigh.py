@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._messages import Message, Option
+from pkf.io import _scores as scores
 from pkf.io._grid._table import Table
 from pkf.io._matrix._columns import by_columns, by_columns_in
 from pkf.io._matrix._reading import Reading
@@ -17,10 +18,6 @@ from pkf.io._roles import WELL
 from pkf.io._samples._name_times import UnclearNamesError
 from pkf.io._samples._obs import with_conditions
 from pkf.io._samples._sheet import Sheet
-from pkf.io._samples._slots import MARGIN
-
-# A table with times of its own at least this clear can have a sheet for its wells.
-_CLEAR_ENOUGH = 4
 
 
 # A step between huge values may become infinite, and still compares as it should.
@@ -36,8 +33,8 @@ def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading
     if matched.strength > 0 and sheet.time is not None:
         return matched
     own = _by_itself(table, replace(request, time_key=None) if sheet.time else request)
-    has_time_column = own.orientation == "rows" and own.strength >= 9
-    is_other_way = own.orientation != matched.orientation and own.strength >= _CLEAR_ENOUGH
+    has_time_column = own.orientation == "rows" and own.strength >= scores.EVIDENT_COLUMN
+    is_other_way = own.orientation != matched.orientation and own.strength >= scores.LIKELY_COLUMN
     if matched.strength > 0 and not is_other_way and not has_time_column:
         return matched
 
@@ -90,9 +87,8 @@ def _by_itself(table: Table, request: Request) -> Reading:
 
     if best.strength <= 0 and down.basis:
         return across._replace(build=explain)
-    return (
-        best._replace(build=ask) if others[0].strength > max(best.strength - MARGIN, 0.25) else best
-    )
+    is_close = others[0].strength > max(best.strength - scores.MARGIN, scores.HEADING_ALONE)
+    return best._replace(build=ask) if is_close else best
 
 
 def _described(adata: AnnData, sheet: Sheet, table: Table) -> AnnData:

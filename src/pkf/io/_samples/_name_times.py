@@ -9,13 +9,12 @@ from dateutil import parser
 
 from pkf._core.kinetics import MIN_POINTS
 from pkf._messages import Message, Option, listing
+from pkf.io import _scores as scores
 from pkf.io._request import Request
 from pkf.io._samples._patterns import pattern_for, repeat_bases
-from pkf.io._samples._slots import CLEAR, MARGIN, REPLICATE, Number, Slot, weigh_slots
+from pkf.io._samples._slots import REPLICATE, Number, Slot, weigh_slots
 from pkf.io._samples._times import is_date, spelt_out
 
-SETTLED = 20.0
-"""The strength of what an option or a sheet says. That of a name is at most 12."""
 _DATE = re.compile(r"(?<!\d)(\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|20\d{6})(?!\d)")
 _HOUR_OF_DAY = re.compile(r"(?<![\d:])(1[0-2]|0?\d)(:\d\d)? ?[ap]m(?![a-z])", re.IGNORECASE)
 _MOST_NAMES_WEIGHED = 2000
@@ -70,22 +69,23 @@ def time_clues(names: Sequence[str], request: Request) -> TimeClues:
         names = repeat_bases(names)
     if request.pattern is not None:
         count = sum(request.pattern.search(name) is not None for name in names)
-        return TimeClues(SETTLED * count / max(len(names), 1), count)
+        return TimeClues(scores.SETTLED * count / max(len(names), 1), count)
     mapped = _mapped(names, [key for key in request.time_map if not key.isdigit()])
     slots = weigh_slots(["" if n else spelt_out(x) for x, n in zip(names, mapped, strict=True)])
     if not slots or not slots[0].is_plausible:
         n_dated = sum(_DATE.search(name) is not None for name in names)
         count = max(sum(map(bool, _mapped(names, list(request.time_map)))), n_dated)
-        return TimeClues(CLEAR * count / max(len(names), 1), count)
+        return TimeClues(scores.CLEAR * count / max(len(names), 1), count)
     best = slots[0]
     count = sum(map(bool, (*best.numbers, *mapped)))
-    has_units = best.mark >= CLEAR and any(
+    has_units = best.mark >= scores.CLEAR and any(
         re.search("[A-WYZa-z:]", x) for x, n in zip(names, best.numbers, strict=True) if n
     )
-    is_sure = has_units and count >= MIN_POINTS and best.score >= CLEAR
+    is_sure = has_units and count >= MIN_POINTS and best.score >= scores.CLEAR
     sizes = Counter(number.digits for number in best.numbers if number).values()
     is_even = len(sizes) >= MIN_POINTS and min(sizes) >= max(2, max(sizes) / 2)
-    return TimeClues(12 if is_sure else min(max(best.score, 0.5), 8), count, is_even)
+    unsure = min(max(best.score, scores.UNSURE_NAMES_MIN), scores.UNSURE_NAMES_MAX)
+    return TimeClues(scores.SURE_NAMES if is_sure else unsure, count, is_even)
 
 
 def find_times(
@@ -107,7 +107,7 @@ def find_times(
     rest = ["" if n else stem for stem, n in zip(plain, mapped, strict=True)]
     _refuse_lost_signs(names, rest)
     slots = weigh_slots(rest)
-    if not (slots and slots[0].is_plausible and slots[0].mark >= CLEAR) and (
+    if not (slots and slots[0].is_plausible and slots[0].mark >= scores.CLEAR) and (
         dates := _on_calendar(names, rest)
     ):
         return [a or b for a, b in zip(mapped, dates, strict=True)], plain
@@ -115,13 +115,13 @@ def find_times(
         if any(mapped := _mapped(plain, list(request.time_map))):
             return mapped, plain
         raise _no_times(names, plain, slots)
-    best = slots[0]
+    best, floor = slots[0], slots[0].score - scores.MARGIN
     rivals = [
         slot
         for slot in slots
         if slot.is_plausible
         and slot.contradicts(best)
-        and (slot.score > best.score - MARGIN or (slot.mark >= CLEAR and all(slot.numbers)))
+        and (slot.score > floor or (slot.mark >= scores.CLEAR and all(slot.numbers)))
     ]
     if rivals:
         cures = [by_pattern(names, slot.numbers) for slot in (best, rivals[0])]
@@ -139,7 +139,7 @@ def _mapped(names: Sequence[str], keys: list[str]) -> list[Number | None]:
         for key in sorted(filter(None, keys), key=len, reverse=True)
     )
     pattern = re.compile("|".join(bounded) or "(?!)", re.IGNORECASE)
-    return [m and Number(*m.span(), m[0], CLEAR) for m in map(pattern.search, names)]
+    return [m and Number(*m.span(), m[0], scores.CLEAR) for m in map(pattern.search, names)]
 
 
 def _on_calendar(names: Sequence[str], stems: list[str]) -> list[Number | None]:
@@ -153,7 +153,7 @@ def _on_calendar(names: Sequence[str], stems: list[str]) -> list[Number | None]:
     dates = [m if m and is_date(m[0]) else None for m in map(_DATE.search, stems)]
     if len({match[0] for match in dates if match}) < 2:
         return []
-    numbers = [match and Number(*match.span(), match[0], CLEAR) for match in dates]
+    numbers = [match and Number(*match.span(), match[0], scores.CLEAR) for match in dates]
     undated = weigh_slots([_DATE.sub(lambda match: " " * len(match[0]), stem) for stem in stems])
     if undated and undated[0].is_plausible:
         return []

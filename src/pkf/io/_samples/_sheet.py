@@ -13,6 +13,7 @@ import pandas as pd
 from pkf._core.compiled import Ints
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
+from pkf.io import _scores as scores
 from pkf.io._grid._cells import Cells
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
@@ -21,7 +22,6 @@ from pkf.io._samples._file_names import base_names
 from pkf.io._samples._name_times import UnclearNamesError, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._obs import describe_rows, with_conditions
-from pkf.io._samples._slots import CLEAR
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
 
@@ -111,8 +111,7 @@ class Sheet:
         found = []
         for column, listed in self._listed.items():
             rows = _match(names, keys, listed)
-            # A column of running numbers must not win over the names because one is mistyped.
-            factor = 2 if column == self._usual else 1
+            factor = scores.SAMPLE_COLUMN_WEIGHT if column == self._usual else 1
             found.append(Match(column, rows, factor * np.unique(rows[rows >= 0]).size))
         best = max(found, key=lambda match: match.merit)
         return best if best.n_found >= min(2, len(self.table)) else best._replace(merit=0)
@@ -202,11 +201,11 @@ class Sheet:
         found = [
             t for t in guessed_time_columns(self.table, self.request) if t.column != match.column
         ]
-        found.sort(key=lambda time: (time.strength < CLEAR, time.in_names))
-        if own >= CLEAR or (own and not (found and found[0].strength >= CLEAR)):
-            return None
-        if found and found[0].strength >= CLEAR:
+        found.sort(key=lambda time: (time.strength < scores.CLEAR, time.in_names))
+        if own < scores.CLEAR and found and found[0].strength >= scores.CLEAR:
             return found[0]
+        if own:
+            return None
         cure = Option("time_key", self.table.titles[found[0].column] if found else ...)
         raise ValueError(
             Message(

@@ -11,6 +11,8 @@ import numpy as np
 
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import unit_of
+from pkf.io import _scores as scores
+from pkf.io._scores import BARE, CLEAR, HOURS, LETTER, LETTER_T
 
 REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r|#)"
 INDIVIDUAL = r"sample|mouse|animal|donor|patient|subject|plant|well|lane|run|gsm|[sed]rr"
@@ -28,13 +30,6 @@ _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
 _NOT_TIME = re.compile(
     rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slm]$", re.I
 )
-
-# How surely the text around a number makes it a time. Its values add about as much again.
-HOURS, CLEAR, LETTER_T, LETTER, BARE = 6.0, 5.0, 3.0, 2.5, 0.0
-_LIKE_AN_ID = 300
-_GOOD_FIT = 0.6
-MARGIN = 1.5
-"""By how much a reading must win."""
 
 
 class Number(NamedTuple):
@@ -131,8 +126,8 @@ def weigh_slots(names: Sequence[str]) -> list[Slot]:
     n_numbered = sum(map(bool, numbers))
     distinct = dict.fromkeys(_consistent(names, picked) for picked in _alignments(numbers))
     slots = list(filter(None, (_weighed(names, picked, n_numbered) for picked in distinct)))
-    if any(slot.is_plausible and slot.fit >= _GOOD_FIT for slot in slots):
-        slots = [slot for slot in slots if slot.fit >= _GOOD_FIT]
+    if any(slot.is_plausible and slot.fit >= scores.GOOD_FIT for slot in slots):
+        slots = [slot for slot in slots if slot.fit >= scores.GOOD_FIT]
     return sorted(slots, key=lambda slot: (not slot.is_plausible, -slot.score))
 
 
@@ -202,22 +197,21 @@ def _weighed(
     counts_from_zero = values == list(range(len(values))) and len(values) <= 4
     score = (
         mark
-        + 2 * (len(set(labels)) >= MIN_POINTS)
-        + from_zero * (2 - counts_from_zero)
-        - 3 * counts
+        + scores.ENOUGH_TIMES_BONUS * (len(set(labels)) >= MIN_POINTS)
+        + (scores.SHORT_COUNT_BONUS if counts_from_zero else scores.FROM_ZERO_BONUS) * from_zero
+        - scores.COUNTER_PENALTY * counts
     )
     if not mark:
-        # As in Per2 and 10nM.
         glued = (
             re.match(r"[^\W\d_]", name[n.start - 1 : n.start] + name[n.stop :]) for name, n in own
         )
-        score -= 1.5 * all(glued)
+        score -= scores.GLUED_PENALTY * all(glued)
     if not mark or is_whole:
-        score -= 3 * (values[0] >= _LIKE_AN_ID)
+        score -= scores.ID_PENALTY * (values[0] >= scores.SMALLEST_ID)
     cover, fit = len(own) / n_numbered, _share_in_courses(own, labels)
     are_ids = (
         is_whole
-        and values[0] >= _LIKE_AN_ID
+        and values[0] >= scores.SMALLEST_ID
         and any(value % 5 for value in values)
         and len(values) == len(own)
         and np.ptp(np.diff(values)) > 0
@@ -227,9 +221,10 @@ def _weighed(
     is_sure = mark >= LETTER_T or (
         mark and (from_zero or len(values) >= MIN_POINTS or is_alone or values[0] % 1)
     )
-    could_be = fit >= _GOOD_FIT and could_be_times(digits, values)
+    could_be = fit >= scores.GOOD_FIT and could_be_times(digits, values)
     is_plausible = cover >= 0.5 and bool(is_sure and not are_ids if mark else could_be)
-    return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible, fit)
+    score = score - scores.COVER_PENALTY * (1 - cover) - scores.FIT_PENALTY * (1 - fit)
+    return Slot(picked, mark, score, is_plausible, fit)
 
 
 def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float:

@@ -9,13 +9,13 @@ import numpy as np
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import parse_label
 from pkf._messages import Message, Option, listing, logger
+from pkf.io import _scores as scores
 from pkf.io._grid._numbers import MISSING
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._file_names import base_names
-from pkf.io._samples._name_times import SETTLED, time_clues
-from pkf.io._samples._slots import LETTER_T
+from pkf.io._samples._name_times import time_clues
 from pkf.io._samples._times import is_date
 
 # These often mean something else: a qPCR threshold, a t statistic, the day of sequencing.
@@ -65,7 +65,7 @@ def named_time_column(table: Table, request: Request) -> TimeColumn | None:
     header = table.header
     if request.time_key is not None:
         column = table.place_of(request.time_key, "time_key")
-        return TimeColumn(column, SETTLED, True, _holds_names(table, column, request))
+        return TimeColumn(column, scores.SETTLED, True, _holds_names(table, column, request))
     found = [column for column, name in enumerate(header) if has_role(name, "time")]
     likely = [column for column in found if header[column].casefold() not in _DOUBTFUL]
     if (best := find_column(header, "time", likely or found)) is None:
@@ -74,15 +74,17 @@ def named_time_column(table: Table, request: Request) -> TimeColumn | None:
     values = _values(table, best, request)
     # "Time" can be a corner cell over the names of genes, or a time of retention.
     known = values[np.isfinite(values)]
-    is_orderly = (np.diff(known) > 0).all() and likely
-    strength = 10 if _are_times(values, 2) else 6 if is_orderly else 2.0
-    strength = strength if 2 * known.size >= values.size else 0.25
-    in_names = (
-        strength < 1
-        and _holds_names(table, best, request)
-        and not all(re.search(r"\d", x) for x in header[1:])
-    )
-    return TimeColumn(best, 9 if in_names else strength, len(likely) == 1, in_names, tuple(rivals))
+    in_names = False
+    if 2 * known.size < values.size:
+        are_numbered = all(re.search(r"\d", x) for x in header[1:])
+        in_names = _holds_names(table, best, request) and not are_numbered
+        strength = scores.EVIDENT_COLUMN if in_names else scores.HEADING_ALONE
+    elif _are_times(values, 2):
+        strength = scores.HEADED_REGULAR
+    else:
+        is_rising = (np.diff(known) > 0).all()
+        strength = scores.HEADED_RISING if is_rising and likely else scores.HEADED_NUMBERS
+    return TimeColumn(best, strength, len(likely) == 1, in_names, tuple(rivals))
 
 
 def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
@@ -107,24 +109,7 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
     says_time = _TIME_WORD.search(heading) is not None and not re.search(r"\d", heading)
     is_mapped = bool(request.time_map) and any(x in request.time_map for x in table.some(column))
     if table.is_numeric[column] and not says_time and not is_mapped:
-        values = (
-            table.glance.values[column]
-            if len(table) > _MOST_NAMES
-            else _values(table, column, request)
-        )
-        distinct = np.unique(values)
-        if not np.isfinite(values).all() or distinct.size < MIN_POINTS:
-            return None
-        if (np.diff(values) > 0).all() and column < 2:
-            counts = np.ptp(values) == len(table) - 1 or has_role(heading, "annotation")
-            is_clear = (
-                not counts
-                and _are_times(values)
-                and len(table) <= _MOST_NAMES
-                and not re.search(r"\d", heading)
-            )
-            return TimeColumn(column, 4.0 * is_clear, False)
-        return TimeColumn(column, 0, False) if 2 * distinct.size <= values.size else None
+        return _weighed_numbers(table, column, request)
     # Thousands of labels that hardly recur name features.
     if (
         not says_time
@@ -136,22 +121,44 @@ def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
         if np.isfinite(values).mean() < 0.5 or np.unique(values[np.isfinite(values)]).size < 2:
             return None
         some = table.some(column).tolist()
-        if says_time or is_mapped or time_clues(some, request).strength > 8:
-            return TimeColumn(column, 9 if says_time or _are_times(values, 2) else 4, False)
+        if says_time or is_mapped or time_clues(some, request).strength > scores.UNSURE_NAMES_MAX:
+            is_clear = says_time or _are_times(values, 2)
+            strength: float = scores.EVIDENT_COLUMN if is_clear else scores.LIKELY_COLUMN
+            return TimeColumn(column, strength, False)
         if any(map(is_date, some)):
-            return TimeColumn(column, 3, False)
+            return TimeColumn(column, scores.DATES, False)
+    return _weighed_names(table, column, request)
+
+
+def _weighed_numbers(table: Table, column: int, request: Request) -> TimeColumn | None:
+    """Weigh plain numbers, which are likely times only if they rise in column 1 or 2."""
+    heading, is_tall = table.header[column], len(table) > _MOST_NAMES
+    values = table.glance.values[column] if is_tall else _values(table, column, request)
+    distinct = np.unique(values)
+    if not np.isfinite(values).all() or distinct.size < MIN_POINTS:
+        return None
+    if (np.diff(values) > 0).all() and column < 2:
+        counts = np.ptp(values) == len(table) - 1 or has_role(heading, "annotation")
+        is_clear = not (counts or is_tall or re.search(r"\d", heading)) and _are_times(values)
+        return TimeColumn(column, scores.LIKELY_COLUMN if is_clear else scores.HINT, False)
+    return TimeColumn(column, scores.HINT, False) if 2 * distinct.size <= values.size else None
+
+
+def _weighed_names(table: Table, column: int, request: Request) -> TimeColumn | None:
+    """Weigh a column as sample names that hold the time, such as WT_4h_1."""
     cells = table.cells[:_MOST_NAMES, column].tolist()
     names = table.cells.arrow(column).unique()[:_MOST_NAMES].to_pylist()
     is_long = len(table) > _MOST_NAMES or int(table.is_numeric.sum()) < MIN_POINTS
     strength, count, is_even = time_clues(base_names(names if is_long else cells), request)
-    if not strength and has_role(heading, "sample") and 2 * len(names) <= len(table):
-        return TimeColumn(column, 0.3, True, True)
-    if not strength or count < 0.7 * len(names) or len(names) == _MOST_NAMES:
+    if not strength and has_role(table.header[column], "sample") and 2 * len(names) <= len(table):
+        return TimeColumn(column, scores.RECURRING_SAMPLES, True, True)
+    if not strength or count < scores.MOSTLY_TIMED * len(names) or len(names) == _MOST_NAMES:
         return None
     if request.pattern is not None:
         return TimeColumn(column, strength, False, True)
-    is_clear = is_even or strength >= LETTER_T + 2 or (strength > LETTER_T and is_long)
-    return TimeColumn(column, min(strength, 8) * is_clear, False, True)
+    is_clear = is_even or strength >= scores.CLEAR or (strength > scores.LETTER_T and is_long)
+    strength = min(strength, scores.UNSURE_NAMES_MAX) if is_clear else scores.HINT
+    return TimeColumn(column, strength, False, True)
 
 
 def _holds_names(table: Table, column: int, request: Request) -> bool:
