@@ -1,4 +1,4 @@
-"""Find the table, and the sheet, among the files and worksheets that a path stands for."""
+"""Find the table, and the sample sheet, among the files and worksheets that a path stands for."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -35,7 +35,11 @@ _MOST_COLUMNS_OF_A_SHEET = 3
 def find_reading(
     path: Place | Sequence[Place], samples: Place | pd.DataFrame | None, request: Request
 ) -> tuple[Table, Reading]:
-    """The first table that has a time course in it."""
+    """The table that holds the time course, and its best reading.
+
+    The worksheets of one file are tried until one holds a time course. Several files are joined if
+    each is one sample, and are otherwise all tried.
+    """
     sheets = [] if samples is None else list(_sheets(samples, request))
     with ExitStack() as stack:
         files = _files(path, stack)
@@ -84,7 +88,7 @@ def _files(path: Place | Sequence[Place], stack: ExitStack) -> list[File]:
 
 
 def _parts(files: list[File], request: Request) -> dict[str, Callable[[], Grid]]:
-    """The worksheets of one file, or else the files."""
+    """A function that reads each worksheet of one file, or each of several files, by its title."""
     if len(files) == 1:
         parts = grids_of(files[0], request)
     else:
@@ -108,11 +112,13 @@ def _first_grid(file: File, request: Request) -> Grid:
 
 
 def _source(grid: Grid, request: Request) -> Source:
+    """The grid as the first format that recognises it, or else as a plain table."""
     known = (recognise(grid, request) for recognise in _FORMATS)
     return next(filter(None, known), None) or Source(table_in(grid, request), request)
 
 
 def _best(source: Source, sheets: list[Sheet]) -> Reading:
+    """The strongest reading with any of the user's sheets, or else with the file's own, if any."""
     table, request, own = source
     given: list[Sheet | None] = [sheet.for_table(table) for sheet in sheets]
     readings = [best_reading(table, sheet, request) for sheet in given or [own]]
@@ -120,6 +126,7 @@ def _best(source: Source, sheets: list[Sheet]) -> Reading:
 
 
 def _is_a_sheet(table: Table) -> bool:
+    """Whether a table looks like a sample sheet: unique sample names, and few numeric columns."""
     names = find_column(table.header, "sample")
     is_narrow = int(table.is_numeric.sum()) <= _MOST_COLUMNS_OF_A_SHEET + 1
     return names is not None and is_narrow and int(table.codes(names).max()) + 1 == len(table)
@@ -128,6 +135,10 @@ def _is_a_sheet(table: Table) -> bool:
 def _chosen(
     found: dict[str, tuple[Table, Reading]], titles: list[str], must_be_alone: bool
 ) -> tuple[Table, Reading]:
+    """The first part that holds a time course, or else the one with the most numbers.
+
+    A warning names the others. With `must_be_alone`, a second time course is an error.
+    """
     good = [title for title, (_, reading) in found.items() if reading.strength > scores.TIME_COURSE]
     if must_be_alone and len(good) > 1:
         raise ValueError(
@@ -156,11 +167,11 @@ def _chosen(
 
 
 def _sheets(samples: Place | pd.DataFrame, request: Request) -> Iterator[Sheet]:
-    """Each worksheet that may be the sheet."""
+    """The sample sheets to try: a DataFrame, a text file, or each worksheet that can be read."""
     if isinstance(samples, pd.DataFrame):
         yield Sheet(frame_as_table(samples), request)
         return
-    # These options describe the table.
+    # These options describe the table of values, and would misread the sheet.
     plain = replace(request, header_row=None, delimiter=None, na_values=None)
     with files_in(Path(samples).expanduser()) as files:
         if len(files) > 1:

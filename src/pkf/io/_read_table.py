@@ -1,4 +1,4 @@
-"""The reader's front door."""
+"""`read_table`: find the best reading of a file, build it, and log what was read."""
 
 import os
 import re

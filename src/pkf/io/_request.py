@@ -1,4 +1,4 @@
-"""What the user has settled, and so is not guessed."""
+"""The options that the user gave to `read_table`, checked. What they settle is not guessed."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,7 @@ class Request:
 
     @classmethod
     def checked(cls, **options: Any) -> "Request":
-        """From the arguments as the user gave them."""
+        """Check the arguments of `read_table`, and bring each into one form."""
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
             if name in _CHOICES:

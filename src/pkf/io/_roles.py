@@ -1,4 +1,4 @@
-"""What a column is, going by its heading; and the labels that such columns hold."""
+"""Tell a column's role (time, condition, ...) from its heading, and tidy the labels in it."""
 
 import re
 import unicodedata
@@ -104,6 +104,7 @@ def as_labels(
 
 
 def _without_case(text: str) -> str:
+    """The form in which labels are compared: without case, unless case tells them apart."""
     text = unicodedata.normalize("NFKC", text).removesuffix(".")
     # Genotypes such as Aa and aa, and doses in mM and MM, differ by case alone.
     genetic = len(text) == 2 and text[0].casefold() == text[1].casefold()

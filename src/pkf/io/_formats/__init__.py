@@ -1,1 +1,1 @@
-"""What particular programs write, each turned into a plain table."""
+"""Recognise the files of particular programs, and turn each into a plain table."""

@@ -1,4 +1,4 @@
-"""A GEO series matrix: a table of values under lines that describe its samples."""
+"""Read a GEO series matrix: a table of values under lines that describe its samples."""
 
 import re
 from collections import defaultdict
@@ -23,7 +23,7 @@ _FIELDS = {
 
 
 def geo_sheet(grid: Grid, request: Request) -> Sheet | None:
-    """The samples' accessions, titles and characteristics."""
+    """A sheet of the samples' accessions, titles and characteristics; None if the grid has none."""
     # By heading, channel and sample.
     facts: dict[str, dict[str, dict[int, str]]] = defaultdict(lambda: defaultdict(dict))
     for place, name in enumerate(grid.cells[:2000, 0] if len(grid.cells) else ()):
@@ -31,7 +31,7 @@ def geo_sheet(grid: Grid, request: Request) -> Sheet | None:
             continue
         field, channel = line.groups("1")
         for sample, cell in enumerate(grid.cells.row(place, None).cells[1:]):
-            # A sample that lacks one has its later ones a line higher, so each cell is read alone.
+            # Where a sample lacks a characteristic, its later ones move up, so lines mix headings.
             if field == "characteristics" and (match := re.fullmatch(r"([^:]+):\s*(.*)", cell)):
                 facts[match[1].strip()][channel].setdefault(sample, match[2])
             elif field in _FIELDS:
@@ -62,7 +62,7 @@ def geo_sheet(grid: Grid, request: Request) -> Sheet | None:
 
 
 def series_matrix(grid: Grid, request: Request) -> Source | None:
-    """With its own samples as the sheet."""
+    """The values of a series matrix, with its own sheet; None if the grid is no such matrix."""
     if (sheet := geo_sheet(grid, request)) is None:
         return None
     if sum(not name.startswith("!") for name in grid.cells[:3000, 0]) < 2:

@@ -1,4 +1,4 @@
-"""A file for each sample, from htseq-count, STAR, featureCounts, salmon, kallisto or RSEM."""
+"""Join the per-sample files of htseq-count, STAR, featureCounts, salmon, kallisto or RSEM."""
 
 import re
 from collections import Counter
@@ -48,7 +48,7 @@ class _Sample(NamedTuple):
 
 
 def per_sample_files(files: Sequence[File], request: Request) -> Source | None:
-    """None if fewer than two of the files hold one sample each."""
+    """Join files of one sample each into a table; None if fewer than two are of that kind."""
     mains = ([f for f in files if re.search(rf"{main}(\.gz)?$", f.name)] for main in _MAIN_FILES)
     chosen = next(filter(None, mains), None) or [
         f for f in files if _TEXT_FILE.search(f.name.rpartition("/")[2])
@@ -91,6 +91,7 @@ def per_sample_files(files: Sequence[File], request: Request) -> Source | None:
 
 
 def _sample(file: File, request: Request) -> _Sample | None:
+    """Read a file as one sample, with headings for its values; None if it holds something else."""
     grid: Grid = next(iter(grids_of(file, request).values()))()
     rows = [row for row in grid.head(20) if not row.cells[0].startswith("#")]
     has_header = bool(rows) and not is_number(rows[0].cells[-1])
@@ -130,6 +131,7 @@ def _is_featurecounts_of_one_sample(table: Table) -> bool:
 
 
 def _heading(samples: list[_Sample], request: Request) -> str:
+    """The column to take from each file: the user's, STAR's strand, or else the counts."""
     first, kind = samples[0].table, samples[0].kind
     if request.values:
         return first.header[first.place_of(request.values[0], "values")]
@@ -154,6 +156,7 @@ def _heading(samples: list[_Sample], request: Request) -> str:
 
 
 def _joined(samples: list[_Sample], heading: str) -> Table:
+    """A table with this column of each file, aligned by feature and named by the file's path."""
     ids = [sample.table.cells.arrow(0) for sample in samples]
     columns = []
     for sample in samples:

@@ -1,4 +1,4 @@
-"""A plate reader's export, with its reads among settings and results; and maps of plates."""
+"""Read a plate reader's export, where reads lie among settings and results, and plate maps."""
 
 import re
 from dataclasses import replace
@@ -29,7 +29,7 @@ class _Read(NamedTuple):
 
 
 def plate_export(grid: Grid, request: Request) -> Source | None:
-    """One read of the wells over time, which runs down or across."""
+    """One read of the wells over time, as a table; None if the grid is no such export."""
     if request.header_row is not None or not _reads(grid.head(300)):
         return None
     reads = _reads(grid.head(len(grid.cells)))
@@ -74,6 +74,7 @@ def plate_export(grid: Grid, request: Request) -> Source | None:
 
 
 def _reads(rows: list[Row]) -> list[_Read]:
+    """Find the reads: each is a row with a heading for time, and wells across it or below it."""
     reads = []
     for place, row in enumerate(rows):
         times = [
@@ -97,7 +98,10 @@ def _reads(rows: list[Row]) -> list[_Read]:
 
 
 def _down(rows: list[Row], start: int, column: int) -> list[int]:
-    """The rows with a time like the first, without the empty ones of a run that was stopped."""
+    """The rows of a read whose times run down, without the empty ones of a run that was stopped.
+
+    There are none if full rows with times follow a break, since that is an ordinary table.
+    """
 
     def shape(row: Row) -> str:
         cell = row.cells[column] if column < len(row.cells) else ""
@@ -125,6 +129,8 @@ def _down(rows: list[Row], start: int, column: int) -> list[int]:
 
 
 def _across(rows: list[Row], start: int, column: int) -> list[int]:
+    """The rows of wells under a row of times; none if the table goes on with other rows."""
+
     def is_well(place: int) -> bool:
         return bool(WELL.fullmatch("".join(rows[place].cells[column : column + 1])))
 

@@ -1,4 +1,4 @@
-"""Tables of MaxQuant, Perseus and DIA-NN: no decoys or contaminants, and 0 is missing."""
+"""Read tables of MaxQuant, Perseus and DIA-NN, without decoys and with 0 as missing."""
 
 import re
 from dataclasses import replace
@@ -35,7 +35,7 @@ def _plain(heading: str) -> str:
 
 
 def protein_table(grid: Grid, request: Request) -> Source | None:
-    """Known by its headings, or by Perseus's row of types."""
+    """The table, filtered, if its headings or Perseus's row of types show it to be of proteins."""
     head = grid.head(20)
     marked = {
         match[1]: [match[2], *row.cells[1:]]
@@ -70,7 +70,7 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
 def _groups(
     table: Table, main: list[int], marked: dict[str, list[str]], request: Request
 ) -> Sheet | None:
-    """Perseus's rows of annotation, if the names have no times."""
+    """A sheet from Perseus's rows of annotation, if the sample names hold no times."""
     rows = {name[2:]: cells for name, cells in marked.items() if name[:2] in ("C:", "N:")}
     names = [table.header[column] for column in main]
     if not rows or not main or time_clues(names, request).strength:
@@ -96,7 +96,7 @@ def _confident(table: Table, names: list[str]) -> Table:
 
 
 def _one_row_per_protein(table: Table, names: list[str], request: Request) -> tuple[Table, Request]:
-    """DIA-NN's main report repeats a protein's quantity for each of its precursors."""
+    """Keep a row for each run and protein. DIA-NN's main report has one for each precursor."""
     quantity = next(
         (table.titles[names.index(name)] for name in _QUANTITIES if name in names), None
     )

@@ -1,4 +1,4 @@
-"""What every format gives."""
+"""`Source`, which the reader of every format returns."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""A rectangle of text that costs little more memory than its file."""
+"""Hold a rectangle of text in little more memory than its file takes."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -57,7 +57,7 @@ class Cells:
     @classmethod
     def joined(cls, pieces: list[Piece]) -> "Cells":
         """The rows of all the pieces, which are taken out of the list."""
-        # The first cell of all is the empty one.
+        # Place 0 holds an empty cell, which stands for every cell past the end of a short row.
         parts, size = [Piece.of_rows([])._replace(text=pa.array([""]))], 1
         for place in range(len(pieces)):
             parts.append(pieces[place]._replace(start=pieces[place].start + size))
@@ -70,7 +70,7 @@ class Cells:
 
     @classmethod
     def of(cls, rows: Iterable[Iterable[str]]) -> "Cells":
-        """From rows that no file has numbered."""
+        """From rows of text, which are numbered from 1."""
         return cls.joined([Piece.of_rows([Row(i, list(row)) for i, row in enumerate(rows, 1)])])
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""From text in any encoding to UTF-8."""
+"""Convert text in any encoding to UTF-8."""
 
 import codecs
 import re
@@ -23,12 +23,12 @@ _INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
 
 
 def tidy(text: str) -> str:
-    """Without what cannot be seen, and with each accented letter in one form."""
+    """The text without invisible characters, and with each accented letter in one form."""
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def as_utf8(data: bytearray, name: str, encoding: str | None) -> bytes | bytearray:
-    """With every line ended by a line feed."""
+    """The data as UTF-8, with line feeds for line ends. Binary data are refused."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     head = data[:2000]
     if marked is None and head.count(0) > len(head) / 4:
@@ -42,6 +42,7 @@ def as_utf8(data: bytearray, name: str, encoding: str | None) -> bytes | bytearr
 
 
 def _decoded(data: bytearray, name: str, encoding: str | None) -> str:
+    """Decode as `encoding` or UTF-8. If none is given and UTF-8 fails, guess, with a warning."""
     try:
         return data.decode(encoding or "utf-8")
     except LookupError as error:
@@ -78,6 +79,7 @@ def _decoded(data: bytearray, name: str, encoding: str | None) -> str:
 
 
 def _likely_encodings(words: list[bytes]) -> list[str]:
+    """The legacy encodings, ordered by how natural these words look in each."""
     from charset_normalizer import from_bytes
 
     # Whatever is UTF-8 already says nothing about the rest.

@@ -1,4 +1,4 @@
-"""The files that a path stands for: itself, or those in a folder or an archive."""
+"""List and read the files that a path stands for: itself, or those in a folder or an archive."""
 
 import bz2
 import gzip
@@ -41,7 +41,7 @@ class File(NamedTuple):
         return data
 
     def pieces(self) -> Iterator[bytes]:
-        """The same, a megabyte at a time, since read(n) takes n bytes of address space."""
+        """Its unpacked content, a megabyte at a time: read(n) takes n bytes of address space."""
         with _naming_damage(self.name), self.open() as raw, ExitStack() as stack:
             stream, size = raw, 0
             for magic, opener in _OPENERS.items():
@@ -79,7 +79,7 @@ def too_large(
 
 
 def reading_threads() -> int:
-    """At most two, since each holds a piece of the table in several forms."""
+    """How many threads to read with: at most two, as each holds several copies of its piece."""
     return min(thread_count(None), 2)
 
 
@@ -94,7 +94,7 @@ def _naming_damage(name: str, *more: type[Exception]) -> Iterator[None]:
 
 @contextmanager
 def files_in(path: Path) -> Iterator[list[File]]:
-    """Nothing is unpacked to disk."""
+    """The file itself, or the visible files of a folder or archive. Nothing is unpacked to disk."""
     if not path.exists():
         near = suggestion(path.name, sorted(p.name for p in path.parent.glob("*")))
         raise FileNotFoundError(f"There is no file {str(path)!r}. {near}")

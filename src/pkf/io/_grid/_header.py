@@ -15,7 +15,7 @@ from pkf.io._roles import has_role
 
 
 def table_in(grid: Grid, request: Request) -> Table:
-    """Leave out titles, comments, notes and empty columns."""
+    """The table in a grid, without titles, comments, notes and empty columns."""
     header, start = _header(grid, request.header_row)
     body = _without_comments(grid.cells.pick(slice(start + 1, None)), header)
     if not len(body):
@@ -85,6 +85,10 @@ def _is_comment(row: Row) -> bool:
 
 
 def _find_header(rows: list[Row], name: str) -> int:
+    """The header's place: the first row that is about as wide as the table and is no comment.
+
+    A wide title is passed over, and a comment just above is taken if it looks like the header.
+    """
     plain = [i for i, row in enumerate(rows) if not _is_comment(row)]
     if not plain:
         raise ValueError(f"{name} has only comments. A table needs a header and data.")

@@ -1,4 +1,4 @@
-"""From a file to its grids."""
+"""Read a file as grids of text: one for a text file, or one for each worksheet."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped digits, and many words for missing."""
+"""Parse numbers as people write them: decimal commas, grouped digits, many words for missing."""
 
 import re
 from collections.abc import Callable, Collection, Iterable
@@ -37,7 +37,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def _bare(text: str) -> str:
-    """Without what spreadsheets add to keep a number as text."""
+    """The text with plain signs and digits, and without the quoting that spreadsheets add."""
     text = text.translate(_SIGNS).removeprefix("'")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 

@@ -1,4 +1,4 @@
-"""A rectangle of text under a header, and what its columns hold."""
+"""`Table`: text under a header, and its conversion to numbers and annotations."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ _NO_VALUE = (
 
 
 class Glance(NamedTuple):
-    """Evenly spread rows, as (columns, rows)."""
+    """The values of some evenly spread rows, and where they have text, as (columns, rows)."""
 
     values: Floats
     is_text: Bools
@@ -38,7 +38,7 @@ class Glance(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Nothing is logged until `say`, since a table may be looked at and passed over."""
+    """Cells under a header. Its notes and warnings wait for `say`, as it may be passed over."""
 
     name: str
     header: list[str]
@@ -64,7 +64,7 @@ class Table:
         return replace(self, cells=self.cells.pick(rows))
 
     def without_first_row(self) -> "Table":
-        """For a row of units under the header."""
+        """Drop the first row, such as one of units, with a warning."""
         logger.warning(f"Skipped row {self.cells.lines[0]} of {self.name}, which has no numbers.")
         return self.pick(slice(1, None))
 
@@ -92,7 +92,7 @@ class Table:
 
     @cached_property
     def glance(self) -> Glance:
-        """Enough to tell the kind and scale of each column."""
+        """A sample of the rows, enough to tell the kind and scale of each column."""
         cells = self.cells.arrow(slice(None), self._glanced_rows)
         values, is_text = to_numbers(cells, self.decimal, self.missing)
         if holds(cells, FORMULA.encode()):
@@ -113,7 +113,7 @@ class Table:
         return self.cells.arrow(column).dictionary_encode().indices.to_numpy().astype(int)
 
     def labels(self, column: int, rows: Any = slice(None)) -> np.ndarray:
-        """A column's text, where it names or describes something."""
+        """A column's text. A formula with no stored value is an error."""
         if holds(self.cells.arrow(column, rows), FORMULA.encode()):
             first = next(cell for cell in self.cells[rows, column] if FORMULA in cell)
             raise ValueError(f"{self._locate(first, [column])} {_NO_VALUE}")
@@ -151,7 +151,7 @@ class Table:
         return Message("is not a number. Correct it, or if it means missing, pass ", cure, ".")
 
     def _decimal(self, columns: Ints, runs: list[slice]) -> str:
-        """From some rows, and if those leave it open, from every cell with a mark."""
+        """The decimal mark, judged from some rows, or from all if those leave it open."""
         cells = self.cells.arrow(
             columns[:: columns.size // 100 + 1], self._glanced_rows
         ).to_pylist()
@@ -188,6 +188,7 @@ class Table:
         return pd.DataFrame(dict(zip(distinct_strings(names), values, strict=True)), index=index)
 
     def _annotation(self, column: int) -> np.ndarray | pd.Categorical:
+        """A column as booleans, integers or floats if all its cells are such, or else as text."""
         text = self.cells.arrow(column)
 
         def matches(pattern: str) -> np.ndarray:

@@ -29,7 +29,7 @@ _csv_limit = threading.Lock()
 
 
 def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid:
-    """`data` is UTF-8."""
+    """Split UTF-8 text into a grid, detecting the delimiter if none is given."""
     # Enough for several lines, however long they are.
     head = data[: max(4 * _FIRST_BYTES, 4 * data.find(b"\n"))].decode("utf-8", "ignore")
     delimiter = delimiter or _sniff(tidy(head).split("\n"))
@@ -50,7 +50,7 @@ def text_grid(data: bytes | bytearray, name: str, delimiter: str | None) -> Grid
 
 
 def _count_cells(data: bytes | bytearray, delimiter: str) -> int:
-    """With spaces as the delimiter, a run of them parts two cells."""
+    """About how many cells the text has. A run of spaces counts as one delimiter."""
     if delimiter != " ":
         return data.count(delimiter.encode()) + data.count(b"\n")
     codes = np.frombuffer(data, np.uint8)
@@ -60,7 +60,7 @@ def _count_cells(data: bytes | bytearray, delimiter: str) -> int:
 
 @contextmanager
 def _cells_of_any_length() -> Iterator[None]:
-    """The csv module refuses a cell of over 131,072 characters. Its limit is process-wide."""
+    """Lift the csv module's limit of 131,072 characters a cell, which is process-wide."""
     with _csv_limit:
         usual = csv.field_size_limit(_files.MAX_BYTES)
         try:
@@ -85,6 +85,7 @@ def _pieces(data: bytes | bytearray) -> Iterator[tuple[int, slice]]:
 
 
 def _by_arrow(text: bytes, delimiter: str, line: int) -> Piece | None:
+    """Split lines quickly with Arrow; None if they are irregular and need the csv module."""
     has_spaces = b" " in text
     awkward = [b"  ", b"\t", b"\n ", b" \n"] if delimiter == " " else [f'{delimiter} "'.encode()]
     if (has_spaces and any(part in text for part in awkward)) or (

@@ -1,4 +1,4 @@
-"""The worksheets of an xlsx or xls file."""
+"""Read the worksheets of an xlsx or xls file as text."""
 
 import datetime
 import io
@@ -79,6 +79,10 @@ def _merged_downwards(
 
 
 def _xlsx(data: bytearray) -> Sheets:
+    """For each worksheet of an xlsx file, a function that yields its rows as text.
+
+    A formula with no stored value is marked with `FORMULA`.
+    """
     import openpyxl
     from openpyxl.utils import column_index_from_string
 
@@ -120,6 +124,7 @@ def _xlsx(data: bytearray) -> Sheets:
 
 
 def _xls(data: bytearray) -> Sheets:
+    """For each worksheet of an xls file, a function that yields its rows as text."""
     import xlrd
 
     book = xlrd.open_workbook(

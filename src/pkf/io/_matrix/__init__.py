@@ -1,1 +1,1 @@
-"""Step 2: which cells are measurements, which way round, and what names the features."""
+"""Step 2: find which cells are measurements, which way the samples run, and the features' names."""

@@ -1,4 +1,4 @@
-"""Tell apart the blocks of a table that gives each sample several numbers."""
+"""Group columns into blocks of one kind, such as counts, FPKM or ratios, and choose one block."""
 
 import re
 from collections import defaultdict
@@ -14,7 +14,7 @@ from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._samples._file_names import base_names
 
-# The earlier is preferred. A space stands for any separator, or none.
+# Kinds of measurement, the most preferred first. A space stands for any separator, or none.
 _MEASURES = [
     r"(max )?lfq( intensity)?|reporter intensity corrected|avg signal",
     r"abundances? normali[sz]ed|normali[sz]ed abundances?",
@@ -31,7 +31,7 @@ _DERIVED = (
     r"|peptides|psms?|ms ms|spectral|sequence coverage|score|razor|unique"
     r"|total(?= intensity)|variability"
 )
-# Also the names of conditions, so these need the values to agree.
+# These may name a statistic or a condition, so the values must decide.
 _DOUBTFUL = re.compile(
     r"(?<![a-z])(sd|se|sem|std|err(or)?|cv|fc|raw|norm|p|diff|delta)(?![a-z])", re.I
 )
@@ -56,13 +56,13 @@ class Block(NamedTuple):
     """The names with the block's own words blanked out."""
 
     def only(self, places: Iterable[int]) -> "Block":
-        """Some of its columns."""
+        """The block with only the columns at these places in it."""
         own = [(self.columns[i], self.names[i], self.stems[i]) for i in places]
         return Block(self.label, self.rank, *map(list, zip(*own, strict=True)))
 
 
 def rank_of(heading: str) -> int:
-    """0 if a heading names no kind of measure; otherwise more, the less it is preferred."""
+    """The rank of the measure that a heading names: 1 is the most preferred, and 0 is none."""
     return max((int(str(match.lastgroup)[4:]) for match in _WORDS.finditer(heading)), default=0)
 
 
@@ -72,7 +72,7 @@ def is_derived(heading: str) -> bool:
 
 
 def blocks_of(table: Table, columns: list[int], request: Request) -> list[Block]:
-    """By the words in their headings, and then by their values."""
+    """Group columns by the measure that their headings name, and then by their values' scale."""
     if request.values:
         columns = chosen_columns(table, columns, request.values)
     groups, pattern = defaultdict(list), request.pattern
@@ -82,7 +82,7 @@ def blocks_of(table: Table, columns: list[int], request: Request) -> list[Block]
         if pattern is not None:
             if not (match := pattern.search(name) or pattern.search(table.header[column])):
                 continue
-            # What the user's groups take is part of the design.
+            # Text that the pattern captures is part of the design, so it names no measure.
             for part in filter(None, match.groupdict().values()):
                 words = words.replace(part, " ")
         label = "" if request.values else _label(words)
@@ -99,12 +99,12 @@ def _label(name: str) -> str:
 
 
 def _unblanked_if_needed(block: Block) -> Block:
-    """Several kinds that the user chose together differ in their own words."""
+    """Keep the measures' words if the user chose several kinds, since they tell columns apart."""
     return block._replace(stems=block.names) if len(set(map(_label, block.names))) > 1 else block
 
 
 def chosen_columns(table: Table, candidates: list[int], values: Sequence[str]) -> list[int]:
-    """Those that `values` names: by heading, by block, by a wildcard or by part of the heading."""
+    """The columns that `values` names: by heading, block, wildcard or part of the heading."""
     tests: list[Callable[[str, str], bool]] = [
         lambda heading, text: heading == text,
         lambda heading, text: _label(heading) == re.sub(r"[\W_]+", " ", text).strip(),
@@ -122,7 +122,11 @@ def chosen_columns(table: Table, candidates: list[int], values: Sequence[str]) -
 
 
 def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]:
-    """Columns that repeat the times on another scale, or of another kind, are no condition."""
+    """Split off columns that repeat a block's times but hold another kind of number.
+
+    Columns are grouped by the words in their headings. A group with a word of its own, such as SD,
+    is taken for a condition unless its values differ in scale or kind from the main group's.
+    """
     families = defaultdict(list)
     for place, stem in enumerate(block.stems):
         families[frozenset(re.findall(r"[^\W\d_]{2,}|(?<![^\W_])[pP](?![^\W_])", stem))].append(
@@ -161,7 +165,10 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
 
 
 def distance(table: Table, some: list[int], others: list[int]) -> float:
-    """The log of the ratio of two sets of columns' scales; at least 3 if their kinds differ."""
+    """How unlike two sets of columns are: the log of the ratio of their median magnitudes.
+
+    It is at least `OTHER_KIND` if they differ in kind, as whole numbers do from fractions.
+    """
     a, b = (x[np.isfinite(x) & (x != 0)] for x in (table.glance.values[c] for c in (some, others)))
     if min(np.unique(a).size, np.unique(b).size) < 2:
         return 0
@@ -183,7 +190,7 @@ class Choice(NamedTuple):
     is_clear: bool
 
     def confirm(self, table: Table) -> None:
-        """Ask, or say what was set aside."""
+        """Raise if the choice is unclear; otherwise warn of any blocks that were passed over."""
         if not self.passed_over:
             return
         taken, *others = (_option(table, block) for block in (self.block, *self.passed_over))

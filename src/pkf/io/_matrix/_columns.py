@@ -26,7 +26,7 @@ _A_SAMPLE = re.compile(rf"(?<![a-z]){UNTIMED}(?![a-z])", re.IGNORECASE)
 
 
 def by_columns(table: Table, request: Request) -> Reading:
-    """With the design in rows under the header, or else in the names."""
+    """Read columns as samples, with the design from rows under the header, or from headings."""
     design = design_rows(table, request)
     table = design.rest
     candidates = _possible_samples(table, request)
@@ -68,13 +68,14 @@ def by_columns(table: Table, request: Request) -> Reading:
 
 
 def _clues(block: Block, request: Request) -> tuple[float, int]:
+    """The strength of a block's headings as sample names, and how many of them hold a time."""
     if request.pattern is not None:
         return scores.PATTERN_IN_HEADINGS, len(block.columns)
     return time_clues(block.stems, request)[:2]
 
 
 def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
-    """With the design in a sheet."""
+    """Read columns as samples, with the design from a sheet that lists their headings."""
     table = design_rows(table, request).rest
     request = replace(request, pattern=None)
     candidates = _possible_samples(table, request)
@@ -110,7 +111,11 @@ def _stripped(block: Block) -> list[str]:
 
 
 def _possible_samples(table: Table, request: Request) -> list[int]:
-    """Columns of numbers that are no known annotation, and spoilt columns named like those."""
+    """The columns that may be samples.
+
+    These are the numeric ones that are no known annotation or id, and any whose heading differs
+    from theirs only in its numbers: a sample with bad cells must be reported, not taken for text.
+    """
     header = table.header
     ids = None if request.id_key is None else table.place_of(request.id_key, "id_key")
     open_columns = [
@@ -144,7 +149,7 @@ def _shape(name: str) -> str:
 
 
 def _without_strays(table: Table, block: Block, request: Request) -> Block:
-    """A column without a time stays if it seems to be a sample, such as a blank."""
+    """The block without the columns that have no time and do not look like samples."""
     if request.pattern is not None or request.values:
         return block
     numbered = [i for i, stem in enumerate(block.stems) if re.search(r"\d", stem)]
@@ -157,7 +162,12 @@ def _without_strays(table: Table, block: Block, request: Request) -> Block:
 
 
 def _like_samples(table: Table, columns: list[int], samples: list[int], by_name: bool) -> list[int]:
-    """Those that a word marks as samples, or that resemble them."""
+    """Those of `columns` that look like samples.
+
+    Either the heading has a word such as "blank" or differs from a sample's only in its numbers, or
+    the values are on the samples' scale and the heading is similar. `by_name` is stricter about
+    that.
+    """
 
     def words(column: int) -> set[str]:
         return set(re.findall(r"[^\W\d_]{2,}", table.header[column].casefold()))
@@ -210,7 +220,7 @@ def _refuse_no_samples(table: Table, candidates: list[int], request: Request) ->
 
 
 def _refuse_headless(table: Table, headings: list[str]) -> None:
-    """A first row of counts would pass for a header of bare times."""
+    """Raise if a header of bare numbers looks like a first row of data, and not like times."""
     corner = table.header[0]
     if not all(map(is_number, headings)) or not corner or has_role(corner, "feature"):
         return

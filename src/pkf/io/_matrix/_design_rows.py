@@ -1,4 +1,4 @@
-"""Rows under the header that describe the samples, such as "Time,0,0,4"."""
+"""Read the rows under the header that describe the samples, such as "Time,0,0,4"."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class DesignRows(NamedTuple):
     """The table without them."""
 
     def describe(self, columns: list[int], request: Request) -> pd.DataFrame:
-        """Of these columns of the table."""
+        """Make obs for these columns of the table."""
         names, time = self.sheet.cells[columns, 0].tolist(), None
         if self.time is not None:
             time = TimeColumn(self.time, scores.SETTLED, True)
@@ -45,7 +45,7 @@ class DesignRows(NamedTuple):
         return obs.set_axis(distinct_strings(names))
 
     def _refuse_second_header(self, columns: list[int], request: Request) -> None:
-        """As in "Time,1,2,3" over a column of times."""
+        """Raise if a row such as "Time,1,2,3" may be the header over a column of times."""
         first = self.rest.glance.values[0]
         is_open = request.orientation is None and (np.diff(first) > 0).all() and first.size > 2
         if is_open and is_counter(self.sheet.cells[columns, self.time]):
@@ -62,7 +62,11 @@ class DesignRows(NamedTuple):
 
 
 def design_rows(table: Table, request: Request) -> DesignRows:
-    """Those that are named for a part of the design; and rows of words down to one of times."""
+    """Split off the rows under the header that describe the samples.
+
+    A row counts if it is named for the time, condition or replicate, or if its labels, such as 0h
+    and 4h, clearly are times. So do rows of words above such a row, or below the row of times.
+    """
     rows, count, time = [table.header], 0, None
     for name, *cells in table.cells[: min(len(table) - 1, _MOST_ROWS)].tolist():
         # Genes can be called T or Ct.

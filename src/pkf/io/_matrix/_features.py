@@ -24,7 +24,7 @@ TALLY = (
 
 
 def read_features(table: Table, samples: list[int], obs: pd.DataFrame, request: Request) -> AnnData:
-    """The values of these columns, with var from all the others."""
+    """Build the result with these columns as samples, and ids and var from the other columns."""
     others = sorted(set(range(len(table.header))) - set(samples))
     counters = [column for column in others if _is_row_counter(table, column)]
     if request.id_key is not None:
@@ -53,7 +53,11 @@ def read_features(table: Table, samples: list[int], obs: pd.DataFrame, request: 
 
 
 def _are_traces(ids: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame) -> bool:
-    """Nearly every label is repeated about equally often, and nothing else is replicated."""
+    """Whether rows that share a name are replicates.
+
+    They are if nearly every name is repeated about equally often, the samples have only a time, and
+    no annotation but the well tells all rows apart.
+    """
     if list(obs) != ["time"] or any(
         var[name].is_unique for name in var if name.casefold() != "well"
     ):
@@ -70,7 +74,7 @@ def assemble(
     source: str,
     request: Request,
 ) -> AnnData:
-    """Repeated names are made unique as anndata would, with a warning, or become replicates."""
+    """Make the AnnData. Repeated feature names are made unique, or become replicates if asked."""
     from anndata.utils import make_index_unique
 
     if request.repeats == "replicates":
@@ -100,6 +104,11 @@ def _is_row_counter(table: Table, column: int) -> bool:
 
 
 def _id_column(table: Table, candidates: list[int]) -> int | None:
+    """The column that best names the features.
+
+    Mostly distinct values count first, then a usual heading or the first place, and then being
+    text.
+    """
     if not candidates:
         return None
     varied = [c for c in candidates if len(set(table.some(c))) > 1] or candidates
@@ -123,7 +132,7 @@ def _id_column(table: Table, candidates: list[int]) -> int | None:
 
 
 def _is_remark(row: np.ndarray, samples: Sequence[int], id_column: int | None) -> bool:
-    """A row of units has words where the values belong, or has no name."""
+    """Whether a row is a remark, such as units: it has no values, and mostly words or no name."""
     cells = row[list(samples)]
     words = sum(cell.casefold() not in MISSING for cell in cells)
     nameless = id_column is not None and not re.search(r"\w", row[id_column])

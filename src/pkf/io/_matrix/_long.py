@@ -36,7 +36,7 @@ def combined(*codes: Ints) -> Ints:
 
 
 def firsts(codes: Ints) -> Ints:
-    """The first row of each number, where they are in order of appearance."""
+    """The row at which each code first appears. Codes must be numbered in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
@@ -48,7 +48,12 @@ def pivot(
     rest: list[int],
     request: Request,
 ) -> AnnData:
-    """Several measured columns are replicates. Others go to var or obs if constant there."""
+    """Turn a long table into samples by features.
+
+    `feature` is the column of feature names, or None if there is one feature. Several `measured`
+    columns are replicates. A column of `rest` goes to var if it is constant for each feature, and
+    to obs if it is for each sample; one whose labels tell repeated rows apart divides the samples.
+    """
     design = samples.design
     gene = np.zeros(len(table), int) if feature is None else table.codes(feature)
     ids = [table.header[measured[0]]] if feature is None else table.labels(feature, firsts(gene))

@@ -26,7 +26,7 @@ from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named
 
 
 def by_rows(table: Table, request: Request) -> Reading:
-    """With the design in some of the columns."""
+    """Read rows as samples, with the times from the column that most clearly holds them."""
     time = (
         named_time_column(table, request) if request.pattern is None or request.time_key else None
     )
@@ -60,6 +60,7 @@ def _refuse_no_times(table: Table) -> AnnData:
 
 
 def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
+    """Build the result from a column of times: pivot a long table, or take rows for samples."""
     first = table.cells.row(0).cells
     if (
         len(table) > 1
@@ -89,6 +90,7 @@ def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
 
 
 def _each_row(table: Table, features: list[int], obs: pd.DataFrame, request: Request) -> AnnData:
+    """Build the result with a sample for each row, and these columns as its features."""
     if not features:
         raise ValueError(
             Message(
@@ -105,14 +107,14 @@ def _each_row(table: Table, features: list[int], obs: pd.DataFrame, request: Req
 
 
 def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
-    """With the design in a sheet that names the rows."""
+    """Read rows as samples, with the design from a sheet that lists the names in some column."""
     header = table.header
     text = np.flatnonzero(~table.is_numeric)[:10].tolist()
     places = dict.fromkeys([0, *text, *filter(None, [find_column(header, "sample")])])
     options = []
     for column in places:
         names = pc.unique(table.cells.arrow(column))
-        # There are not many more samples than the sheet lists.
+        # A column with far more names than the sheet has rows names features, not samples.
         is_time = has_role(header[column], "time") and sheet.names_its_samples
         if len(names) <= 20 * len(sheet.table) + 100 and not is_time:
             match = sheet.match(names.to_pylist())
@@ -123,6 +125,7 @@ def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     match, axis, distinct = max(options, key=lambda option: option[0].merit)
 
     def build() -> AnnData:
+        """Keep the rows that the sheet lists, and pivot them if the table is long."""
         sheet.check(match, distinct[match.rows < 0].tolist(), table.name)
         codes = table.codes(axis)
         own = table.pick(match.rows[codes] >= 0)

@@ -1,4 +1,4 @@
-"""Features that are really replicates: wells of a plate, or traces that share a label."""
+"""Turn features that are really replicates, such as the wells of a plate, into samples."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,11 @@ from pkf.io._samples._obs import named, with_conditions
 def as_replicates(
     values: Floats, obs: pd.DataFrame, ids: Sequence[str] | np.ndarray, var: pd.DataFrame
 ) -> AnnData:
-    """Features of one name become one. Their labels that differ become part of the design."""
+    """Merge features that share a name into one, with a copy of the samples for each.
+
+    Annotations that differ between the copies go to obs if they look like labels, and are otherwise
+    dropped.
+    """
     feature, names = pd.factorize(np.array(ids, object))
     differs = [x for x in var if (var[x].groupby(feature).nunique(dropna=False) > 1).any()]
     labels = var[

@@ -1,4 +1,4 @@
-"""Where samples are rows: which columns hold measurements, and is the table long?"""
+"""In a table whose samples are rows, find the measured columns, and tell whether it is long."""
 
 import re
 
@@ -18,7 +18,7 @@ _ID = re.compile(r"(?i:[\W_]id|name|symbol|accession|entrez|locus|orf)s?$|[a-z]I
 
 
 def measured_columns(table: Table, columns: list[int], request: Request) -> list[int]:
-    """Numbers that are no labels."""
+    """The numeric columns that hold measurements, and not ids, codes or traits of subjects."""
     header = table.header
     numeric = [c for c in columns if table.is_numeric[c] and not has_role(header[c], "label")]
     if request.values:
@@ -27,7 +27,7 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
     lead = last_label if 3 * sum(c < last_label for c in numeric) <= len(numeric) else 0
 
     def is_code(column: int) -> bool:
-        """Such as a group's number, among the design's columns at the start."""
+        """Whether a factor, or a column among the leading labels, only numbers rows or groups."""
         if column > lead and not has_role(header[column], "factor"):
             return False
         values = table.glance.values[column]
@@ -38,7 +38,7 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
     groups = [codes for codes in map(table.codes, labels) if 2 * (codes.max() + 1) <= len(table)]
 
     def is_trait(column: int) -> bool:
-        """Such as each subject's weight."""
+        """Whether a column is constant within each subject or group, as a body weight is."""
         codes = table.codes(column) if groups and len(numeric) < 30 else np.zeros(1, int)
         return int(codes.max()) > 0 and any(is_constant(codes, group) for group in groups)
 
@@ -51,7 +51,7 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
 def long_columns(
     table: Table, columns: list[int], numeric: list[int], group: Ints, request: Request
 ) -> tuple[int | None, list[int]] | None:
-    """The columns of features and of values, if the table is long."""
+    """The column of feature names (or None) and those of values; None if the table is not long."""
     header, is_long = table.header, request.orientation == "long" or request.id_key is not None
     if request.orientation == "rows" and not is_long:
         return None
@@ -120,7 +120,11 @@ def long_columns(
 
 
 def _crossing_names(table: Table, text: list[int], group: Ints, is_long: bool) -> int | None:
-    """A column of names that recur in every sample, unless it is a usual factor of a design."""
+    """The likeliest column of feature names in a long table: one whose labels recur in samples.
+
+    Unless the table is known to be long, the labels must look like ids, and not like a factor such
+    as the strain.
+    """
     found = []
     for column in text[:30]:
         heading, codes = table.header[column], table.codes(column)

@@ -1,4 +1,4 @@
-"""Choose between the readings of a table, and apply a sheet to the one that wins."""
+"""Choose between reading a table's samples as columns and as rows. `_scores` explains the scale."""
 
 from dataclasses import replace
 
@@ -23,7 +23,11 @@ from pkf.io._samples._sheet import Sheet
 # A step between huge values may become infinite, and still compares as it should.
 @np.errstate(over="ignore")
 def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading:
-    """Its strength is 0 or less if building it can only explain why there is none."""
+    """The strongest reading of a table, with the sample sheet applied if there is one.
+
+    There is always a result. If no times are found, or the sheet matches nothing, its strength is 0
+    or less, and its `build` normally raises an error that says what to pass.
+    """
     if sheet is None:
         return _by_itself(table, request)
     proposals = {"columns": by_columns_in, "rows": by_rows_in}
@@ -32,6 +36,7 @@ def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading
     )
     if matched.strength > 0 and sheet.time is not None:
         return matched
+    # The table may have clear times of its own, and the sheet only label its wells or samples.
     own = _by_itself(table, replace(request, time_key=None) if sheet.time else request)
     has_time_column = own.orientation == "rows" and own.strength >= scores.EVIDENT_COLUMN
     is_other_way = own.orientation != matched.orientation and own.strength >= scores.LIKELY_COLUMN
@@ -57,6 +62,10 @@ def _ways(request: Request) -> list[str]:
 
 
 def _by_itself(table: Table, request: Request) -> Reading:
+    """The stronger of the readings by columns and by rows, without a sheet.
+
+    If the weaker is within the margin, building the result raises an error that offers both.
+    """
     proposals = {"columns": by_columns, "rows": by_rows}
     ways = ["rows"] if request.time_key is not None else _ways(request)
     readings = [proposals[way](table, request) for way in ways]
@@ -92,7 +101,11 @@ def _by_itself(table: Table, request: Request) -> Reading:
 
 
 def _described(adata: AnnData, sheet: Sheet, table: Table) -> AnnData:
-    """The sheet names what was read: its samples, its wells, or the labels in a column."""
+    """Add a sheet's labels to a table that was read with its own times.
+
+    The sheet is matched to the samples, to the features (as wells) or to a column of obs, whichever
+    fits best. What it does not list is left out.
+    """
     obs = adata.obs
     places = {"samples": obs.index.to_numpy()}
     if sheet.time is None:

@@ -1,1 +1,1 @@
-"""Step 3: from names, labels and sheets to the design."""
+"""Step 3: read the design (time, condition, replicate) from names, labels and sample sheets."""

@@ -1,4 +1,4 @@
-"""Sample names that are paths of files."""
+"""Shorten sample names that are paths of files."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _ENDING = re.compile(
 
 
 def base_names(names: Sequence[str]) -> list[str]:
-    """Without file endings, and with only the folders that are needed to tell the files apart."""
+    """The names without file endings, and with only the folders that tell the files apart."""
     # A replicate can be called d, and is then not a folder of Bruker's.
     lettered = any(name.endswith(".c") for name in names)
     files = [

@@ -1,4 +1,4 @@
-"""Find the time in each sample's name, or say how to settle it."""
+"""Find the time in each sample's name, or raise an error with the options that would settle it."""
 
 import re
 from collections import Counter, defaultdict
@@ -47,7 +47,7 @@ class UnclearNamesError(ValueError):
 def by_pattern(
     names: Sequence[str], numbers: Sequence[Number | None], with_replicates: bool = True
 ) -> Option | None:
-    """The option that takes these numbers for the time."""
+    """The `pattern` option that takes these numbers for the time, if one can be written."""
     pattern = pattern_for(names, numbers, with_replicates)
     return Option("pattern", pattern) if pattern else None
 
@@ -56,14 +56,14 @@ class TimeClues(NamedTuple):
     """How clearly a set of names holds times."""
 
     strength: float
-    """0 if it does not."""
+    """On the scale of `_scores`; 0 if they hold none."""
     n_timed: int
     is_replicated: bool = False
     """Whether the times recur about equally often, unlike the numbers in the names of genes."""
 
 
 def time_clues(names: Sequence[str], request: Request) -> TimeClues:
-    """It says nothing and never raises."""
+    """Weigh how clearly names hold times. Unlike `find_times`, this accepts unclear names."""
     names = names[:_MOST_NAMES_WEIGHED]
     if request.pattern is None and not all(name[-1:].isdigit() for name in names):
         names = repeat_bases(names)
@@ -91,7 +91,7 @@ def time_clues(names: Sequence[str], request: Request) -> TimeClues:
 def find_times(
     names: Sequence[str], stems: Sequence[str], request: Request
 ) -> tuple[list[Number | None], list[str]]:
-    """Each name's time, if any, and the stems without R's suffixes.
+    """Each name's time, if any, and the stems without R's suffixes. Unclear names raise.
 
     A stem is a name with the words of its block blanked out, so places in the two agree.
     """
@@ -143,7 +143,10 @@ def _mapped(names: Sequence[str], keys: list[str]) -> list[Number | None]:
 
 
 def _on_calendar(names: Sequence[str], stems: list[str]) -> list[Number | None]:
-    """The dates in the names, if they vary. The hour of a day does not say which day."""
+    """The date in each name, or [] unless the dates vary and no other number can be the time.
+
+    Raises for hours such as 8am, which name no day, and for bare dates such as 20240310.
+    """
     hours = dict.fromkeys(match[0] for match in map(_HOUR_OF_DAY.search, stems) if match)
     if len(hours) > 1:
         cure = {label: (at := parser.parse(label)).hour + at.minute / 60 for label in hours}
@@ -181,6 +184,7 @@ def _refuse_lost_points(names: Sequence[str], stems: list[str], best: Slot) -> N
 
 
 def _no_times(names: Sequence[str], stems: list[str], slots: list[Slot]) -> UnclearNamesError:
+    """The error for names with no plausible time, with any `pattern` or `time_map` that may fit."""
     words = list(
         dict.fromkeys(re.sub(rf"(?i)[\W_]*{REPLICATE}?[\W_]*\d+$", "", s).strip() for s in stems)
     )
@@ -193,6 +197,7 @@ def _no_times(names: Sequence[str], stems: list[str], slots: list[Slot]) -> Uncl
 
 
 def _word_map(words: list[str]) -> list[Option | None]:
+    """A `time_map` that numbers words such as early, mid and late, if the names have such."""
     if not all(words) or not MIN_POINTS <= len(words) <= _MOST_WORDS_TO_MAP:
         return []
     # Of WT_early and KO_late, the part with more levels.
@@ -204,7 +209,10 @@ def _word_map(words: list[str]) -> list[Option | None]:
 
 
 def _without_repeat_suffix(stems: list[str], names: Sequence[str]) -> list[str] | None:
-    """R and pandas tell repeated names apart as TP_2, TP_2.1: no decimals. None if unclear."""
+    """Remove the suffixes that R and pandas add to repeated names, as in TP_2, TP_2.1.
+
+    None if they could as well be decimals of the time.
+    """
     stems = [re.sub(r"\.\.\.\d+$", "", stem) for stem in stems]
     bases = repeat_bases(names)
     if any(

@@ -1,4 +1,4 @@
-"""Read an experiment's design from its sample names, or say why that would be a guess."""
+"""Read time, condition and replicate from sample names, or raise if that would be a guess."""
 
 import re
 import string
@@ -69,7 +69,7 @@ def design_from_names(
 
 
 def _word_for_time(stem: str, conditions: pd.Series | None) -> str:
-    """Such as the pre of WT_pre_1."""
+    """The word in the place of the time, in a name that has none: the pre of WT_pre_1."""
     known = set() if conditions is None else set("_".join(conditions.cat.categories).split("_"))
     return next(
         (word for word in re.findall(r"(?<![^\W_])[^\W\d_]{2,}", stem) if word not in known), ""
@@ -87,7 +87,7 @@ def _take_replicates(words: list[list[str]], ends_after_time: list[bool]) -> lis
         return [max(places, default=None) for places in fits]
 
     def take(places: list[int | None], least: float = 1) -> list[str] | None:
-        """A condition without replicates may lack the word."""
+        """Remove and return the words at these places, if a share `least` of names has one."""
         if sum(place is not None for place in places) < least * len(words):
             return None
         return [
@@ -95,6 +95,7 @@ def _take_replicates(words: list[list[str]], ends_after_time: list[bool]) -> lis
         ]
 
     def counting(places: list[int | None]) -> list[int | None]:
+        """These places if their words count 1, 2, 3 or are too many for doses; else none."""
         found = [name[i] for name, i in zip(words, places, strict=True) if i is not None]
         many = all(map(str.isdigit, found)) and len(set(found)) > _MOST_DOSES
         implied = ["1"] * (len(found) < len(words))

@@ -60,7 +60,7 @@ def _with_units(labels: list[str], table: Table, rows: Ints) -> list[str]:
 
 
 def with_conditions(obs: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    """Where a map or GEO names no condition, make one of these columns: those that span times."""
+    """Add a condition if obs has none, by joining those `columns` whose groups span times."""
     own: list[str] = []
     for name in () if "condition" in obs else columns:
         if has_role(name, "subject") or has_role(name, "replicate") or has_role(name, "sample"):
@@ -79,7 +79,7 @@ def with_conditions(obs: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
 
 
 def named(obs: pd.DataFrame) -> pd.DataFrame:
-    """With an index from a column of sample names, or else from the design."""
+    """Index obs by its column of sample names, or else by names made from the design."""
     sample = find_column(list(obs.columns), "sample")
     if sample is not None and obs.iloc[:, sample].is_unique:
         return obs.set_axis(distinct_strings(obs.iloc[:, sample]))
@@ -94,7 +94,11 @@ def named(obs: pd.DataFrame) -> pd.DataFrame:
 
 
 def column_for(heading: str, obs: pd.DataFrame) -> str:
-    """The column of obs that a file's heading became. That of the samples' names is added."""
+    """The column of obs that a file's heading became.
+
+    If the heading is that of the samples' names, which became the index, the column is added to
+    obs.
+    """
     name = heading.replace("/", "_")
     if name not in obs and (has_role(name, "sample") or name.casefold() in ("run", "id")):
         obs[name] = obs.index

@@ -21,7 +21,7 @@ _REPLICATE = re.compile(rf"(?i:{REPLICATE})?\d\d?|[A-Za-z]|[IV]{{1,4}}")
 
 
 def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
-    """A column for each named group. Every name must match."""
+    """The design by the user's `pattern`: a column for each named group. All names must match."""
     matches = [re.search(request.pattern or "", name) for name in names]
     groups = pd.DataFrame([match.groupdict("") for match in matches if match], dtype=object)
     if len(groups) < len(names):
@@ -34,7 +34,7 @@ def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
 
 
 def repeat_bases(names: Sequence[str]) -> list[str]:
-    """Without the .1, .2 that R and pandas add to a name that they have seen before."""
+    """The names without the .1, .2 that R and pandas add to one that they have seen before."""
     known = set(names)
     return [base if (base := re.sub(r"\.\d+$", "", name)) in known else name for name in names]
 
@@ -42,7 +42,10 @@ def repeat_bases(names: Sequence[str]) -> list[str]:
 def pattern_for(
     names: Sequence[str], numbers: Sequence[Number | None], with_replicates: bool = True
 ) -> str | None:
-    """One that takes these numbers for the time, and the rest for condition or replicate."""
+    """A pattern that takes these numbers for the time, and the rest for condition or replicate.
+
+    None if no pattern of a readable length does.
+    """
     triples = zip(names, repeat_bases(names), numbers, strict=True)
     own = [(base if n.stop <= len(base) else name, n) for name, base, n in triples if n]
     times = [name[n.start : n.stop] for name, n in own]
@@ -67,7 +70,10 @@ def pattern_for(
 
 
 def _parts(texts: list[str], times: list[str]) -> list[Part]:
-    """Words and gaps, lined up from the ends; whatever differs between those is one part."""
+    """Split texts into parts that line up, and give each part a role.
+
+    Words and gaps are lined up from both ends. What is left in the middle is one part.
+    """
     runs = [_RUN.findall(text) for text in texts]
     sides: tuple[list[list[str]], list[list[str]]] = [], []
     for end, side in zip((-1, 0), sides, strict=True):
@@ -84,7 +90,7 @@ def _parts(texts: list[str], times: list[str]) -> list[Part]:
 
 
 def _with_replicate(parts: list[Part]) -> list[Part]:
-    """The last small number or letter that varies; or else a word's last digit."""
+    """Give the replicate's role to the last short label that varies, or to a word's last digit."""
     varying = [
         (place, texts) for place, (role, texts) in enumerate(parts) if role and role != "time"
     ]
@@ -100,7 +106,7 @@ def _with_replicate(parts: list[Part]) -> list[Part]:
 
 
 def _literal(text: str) -> str:
-    """With few backslashes, which shells and string literals treat differently."""
+    """Escape text with few backslashes, which shells and string literals treat differently."""
     return re.sub(r"[.$*+?{}|()]", r"[\g<0>]", re.sub(r"[\^\[\]\\]", r"\\\g<0>", text))
 
 

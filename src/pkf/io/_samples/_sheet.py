@@ -32,6 +32,7 @@ class Match(NamedTuple):
     rows: Ints
     """For each name, its row in the sheet, or -1."""
     merit: float
+    """The number of rows found, weighted by the column; 0 if too few were. See `_scores`."""
 
     @property
     def n_found(self) -> int:
@@ -58,7 +59,7 @@ class Sheet:
     table: Table
     request: Request
     makes_conditions: bool = False
-    """Whether its labels become conditions though none is called so."""
+    """Whether to make a condition from its other columns, if none is headed as one."""
 
     @cached_property
     def time(self) -> TimeColumn | None:
@@ -67,13 +68,14 @@ class Sheet:
 
     @cached_property
     def _usual(self) -> int | None:
+        """The column that is headed as the samples' names, or else as "id"."""
         header = self.table.header
         ids = (column for column, name in enumerate(header) if name.casefold() == "id")
         return next(ids, None) if (found := find_column(header, "sample")) is None else found
 
     @cached_property
     def _listed(self) -> dict[int, list[str]]:
-        """Each column's names, those of the likeliest first."""
+        """Each column's cells, starting with the column most likely to name the samples."""
         time = self.time and self.time.column
         order = sorted(range(len(self.table.header)), key=lambda c: (c != self._usual, c == time))
         return {c: self.table.cells[:, c].tolist() for c in order}
@@ -96,7 +98,7 @@ class Sheet:
         )
 
     def for_table(self, table: Table) -> "Sheet":
-        """`time_key` can name a column of the table and not of the sheet."""
+        """The sheet, without `time_key` if that names a column of the table and none of its own."""
         key = str(self.request.time_key).casefold()
         in_table, in_sheet = (key in map(str.casefold, x.titles) for x in (table, self.table))
         return (
@@ -106,7 +108,7 @@ class Sheet:
         )
 
     def match(self, names: Sequence[str]) -> Match:
-        """By the column that finds the most."""
+        """Look the names up in each column of the sheet, and return the best match."""
         keys = _loosely(names), _loosely(_without_shared(base_names(names)))
         found = []
         for column, listed in self._listed.items():
@@ -131,7 +133,7 @@ class Sheet:
     def check(
         self, match: Match, unlisted: Sequence[str], source: str, may_be_few: bool = False
     ) -> None:
-        """Say what is left out, and refuse to leave out most."""
+        """Warn of unmatched samples. Raise if most are unlisted, or if one has two designs."""
         name, listed = self.table.name, self._listed[match.column]
         logger.info(f"Matched samples by the column {self.table.titles[match.column]!r} of {name}.")
         self.table.say()
@@ -157,7 +159,7 @@ class Sheet:
         self._refuse_conflicts(match)
 
     def _refuse_conflicts(self, match: Match) -> None:
-        """A sample may be listed once for each lane, but not with two designs."""
+        """Raise if a sample is listed with two times or conditions. A plain repeat is allowed."""
         design = [self.time and self.time.column, find_column(self.table.header, "condition")]
         columns = [match.column, *(column for column in design if column is not None)]
         rows = pd.DataFrame(self.table.cells[:, columns]).drop_duplicates()
@@ -176,7 +178,7 @@ class Sheet:
         return obs.set_axis(distinct_strings(names))
 
     def describe(self, match: Match) -> pd.DataFrame:
-        """The design of the names that were found, with times from wherever they are."""
+        """Make obs for the names that were found. Times come from a column, or from names."""
         time = self.time
         if time is None and self.request.pattern is None:
             time = self._unnamed_time(match)
@@ -196,7 +198,10 @@ class Sheet:
         return obs
 
     def _unnamed_time(self, match: Match) -> TimeColumn | None:
-        """Another column than the names', if it has times more clearly than they do."""
+        """Guess the column of times, where none is headed as such.
+
+        None if the sample names should give the times. Raises if neither can.
+        """
         own = time_clues(base_names(self._listed[match.column]), self.request).strength
         found = [
             t for t in guessed_time_columns(self.table, self.request) if t.column != match.column
@@ -217,6 +222,10 @@ class Sheet:
         )
 
     def _design_in_names(self, match: Match, obs: pd.DataFrame, required: bool) -> pd.DataFrame:
+        """The design that the matched names, or GEO's titles, hold.
+
+        Unless it is `required`, unclear names give no columns in place of an error.
+        """
         rows = match.rows[match.rows >= 0]
         names = self.table.cells[rows, match.column].tolist()
         if self.makes_conditions and "title" in obs:
@@ -240,7 +249,7 @@ class Sheet:
 
 
 def _loosely(names: Sequence[str]) -> list[str]:
-    """Without what file names, R and careless typing add or change."""
+    """The names for loose matching: without case, punctuation, paths, R's X or the 0 of A01."""
     plain = (re.sub(r"[\W_]+", "_", name.casefold()).strip("_") for name in base_names(names))
     return [re.sub(r"^x(?=\d)|(?<=^[a-p])0(?=\d$)", "", name) for name in plain]
 
@@ -264,12 +273,15 @@ def _without_shared(names: Sequence[str]) -> list[str]:
 
 
 def _match(names: Sequence[str], keys: tuple[list[str], ...], listed: Sequence[str]) -> Ints:
-    """For each name, its row or -1. The second of a name that both repeat gets the second row."""
+    """Each name's row in `listed`, or -1: by its exact spelling, or else by its loose `keys`.
+
+    If both lists repeat a name, its copies are paired in order.
+    """
     exact = defaultdict(list)
     for row, name in enumerate(listed):
         exact[name].append(row)
     exact.pop("", None)
-    # As `pkf inspect` writes repeated names.
+    # A sheet from `pkf inspect` lists the second of a repeated name as "name (2)".
     if len(set(names)) < len(names) and all(
         x in exact for x in distinct_strings(names) if x[-1:] == ")"
     ):
@@ -284,7 +296,7 @@ def _match(names: Sequence[str], keys: tuple[list[str], ...], listed: Sequence[s
     loose = {
         key: name for key, name in zip(loose_keys, free, strict=True) if key and counts[key] == 1
     }
-    # Words are cut off only if that is the one way in.
+    # The keys without shared words are a last resort, for when nothing else matches.
     own = next((each for each in keys if any(key in loose for key in each)), keys[0])
     own = keys[0] if len(free) < len(exact) else own
     rows, seen = [], Counter[str]()

@@ -1,4 +1,4 @@
-"""Weigh each number in a set of names as the time."""
+"""Find the numbers in sample names, and score each choice of them as the time (see `_scores`)."""
 
 import re
 from collections import Counter, defaultdict
@@ -42,14 +42,15 @@ class Number(NamedTuple):
 
 
 class Slot(NamedTuple):
-    """One number from each name that has it."""
+    """A candidate for the time: one number from each name, or None where a name has none."""
 
     numbers: tuple[Number | None, ...]
     mark: float
     score: float
     is_plausible: bool
+    """Whether it could be the time at all, whatever its score."""
     fit: float
-    """The share of the names that fall into courses."""
+    """The share of its names whose other letters recur at several times."""
 
     def contradicts(self, other: "Slot") -> bool:
         """Whether the two take different numbers from some name."""
@@ -58,7 +59,7 @@ class Slot(NamedTuple):
 
 
 def _with_dots_as_gaps(names: Sequence[str]) -> list[str]:
-    """In rep1.2h, and in A549.2h beside A549.6h and A549.24h, the dot is no decimal mark."""
+    """Replace by "_" each dot that is no decimal mark: in rep1.2h, or A549.2h beside A549.6h."""
     endings = defaultdict(set)
     for match in (match for name in names for match in _GLUED.finditer(name)):
         endings[match[1]].add(match[2])
@@ -87,6 +88,7 @@ def _with_dots_as_gaps(names: Sequence[str]) -> list[str]:
 
 @lru_cache(4096)
 def _numbers(name: str) -> list[Number]:
+    """The numbers in a name, each with its mark. Those such as rep2 or batch1 are left out."""
     found = []
     for match in _NUMBER.finditer(name):
         start, stop = match.span()
@@ -121,7 +123,7 @@ def is_counter(values: Sequence[str]) -> bool:
 
 
 def weigh_slots(names: Sequence[str]) -> list[Slot]:
-    """Every reading in which the time varies, the best first."""
+    """Every slot with at least two distinct times: the plausible first, and then by score."""
     numbers = list(map(_numbers, _with_dots_as_gaps(names)))
     n_numbered = sum(map(bool, numbers))
     distinct = dict.fromkeys(_consistent(names, picked) for picked in _alignments(numbers))
@@ -132,7 +134,11 @@ def weigh_slots(names: Sequence[str]) -> list[Slot]:
 
 
 def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
-    """The first number of each name, the last, and so on; also among marked numbers alone."""
+    """Ways to pick a number from each name: the first, the last, and so on.
+
+    Places are counted in the names that have the usual count of numbers, then among all numbers,
+    and then among the marked ones alone.
+    """
     usual = Counter(len(found) for found in numbers if found).most_common(1)
     views = [[found * (len(found) == count) for found in numbers] for count, _ in usual]
     for least in (BARE, LETTER, CLEAR):
@@ -151,13 +157,18 @@ def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
 
 
 def _consistent(names: Sequence[str], picked: list[Number | None]) -> tuple[Number | None, ...]:
-    """Where most numbers are marked, the 1 of QC_1 is not one of them; where few are, none is."""
+    """Drop the picked numbers that are unlike the others.
+
+    If at least half are marked, an unmarked one stays only if it is 0 or the rest of its name is
+    that of a marked one; so the 1 of QC_1 goes. Otherwise, marks below `CLEAR` are taken for chance
+    and removed.
+    """
     marked = [bool(n and n.mark) for n in picked]
     if 2 * sum(marked) < sum(map(bool, picked)):
         letters = [re.sub(r"[\W\d_]", "", name) for name in names]
         counts = Counter(each for each, n in zip(letters, picked, strict=True) if n)
         most_recur = 3 * list(counts.values()).count(1) < counts.total()
-        # Nor is a column such as Q3, whose letters no other has.
+        # A name such as Q3, whose letters no other has, is not part of the course.
         return tuple(
             None
             if n is None
@@ -183,6 +194,10 @@ def _bare(name: str, number: Number) -> Number:
 def _weighed(
     names: Sequence[str], picked: tuple[Number | None, ...], n_numbered: int
 ) -> Slot | None:
+    """Score the picked numbers as times, and judge whether they are plausible at all.
+
+    None if they do not vary. `n_numbered` is how many names have any number.
+    """
     own = [(name, n) for name, n in zip(names, picked, strict=True) if n]
     labels = [name[n.start : n.stop].casefold() for name, n in own]
     if len(set(labels)) < 2:
@@ -216,7 +231,8 @@ def _weighed(
         and len(values) == len(own)
         and np.ptp(np.diff(values)) > 0
     )
-    # Two of H1 and H9, or of 16S and 18S, make no course if there are other numbers.
+    # Just two weakly marked values are no times if the names have other numbers (H1_4, H9_4), or if
+    # they end in S (16S, 18S).
     is_alone = all(len(_numbers(name)) == 1 for name, _ in own) and not labels[0].endswith("s")
     is_sure = mark >= LETTER_T or (
         mark and (from_zero or len(values) >= MIN_POINTS or is_alone or values[0] % 1)
@@ -228,7 +244,10 @@ def _weighed(
 
 
 def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float:
-    """The share of names whose other letters recur at several times, or that are a baseline."""
+    """The share of names that are in a course: their other letters recur at several times.
+
+    A name at time 0 also counts, since one baseline can serve several courses.
+    """
     stems = [re.sub(r"[\W\d_]", "", name[: n.start] + name[n.stop :]).casefold() for name, n in own]
     times = defaultdict(set)
     for stem, label in zip(stems, labels, strict=True):
@@ -240,7 +259,7 @@ def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float
 
 
 def could_be_times(digits: Sequence[str], values: Sequence[float]) -> bool:
-    """Times start at 0, recur or are evenly spaced; accession and running numbers do not.
+    """Whether bare numbers start at 0, recur or are evenly spaced, and do not just count.
 
     `values` are the distinct ones, in order.
     """

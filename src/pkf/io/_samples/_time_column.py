@@ -1,4 +1,4 @@
-"""Weigh a table's columns as the time."""
+"""Find the columns that may hold the times, and give each a strength (see `_scores`)."""
 
 import re
 from collections import Counter
@@ -34,13 +34,14 @@ class TimeColumn(NamedTuple):
     column: int
     strength: float
     is_named: bool
-    """By its heading or by the user."""
+    """Whether its heading or the user named it, so that it is no guess."""
     in_names: bool = False
     """Its labels hold more than the time, as WT_4h_1 does."""
     rivals: tuple[int, ...] = ()
+    """Other columns that could as well be the time."""
 
     def confirm(self, table: Table) -> None:
-        """Ask if it is one of several, and say so if it is a guess."""
+        """Raise if other columns could as well be the time, and warn if this one is a guess."""
         titles = [table.titles[column] for column in (self.column, *self.rivals)]
         if self.rivals:
             raise ValueError(
@@ -97,6 +98,7 @@ def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
 
 
 def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:
+    """Weigh a column that has no usual heading for time. None if it cannot hold the times."""
     heading = table.header[column]
     names_features = has_role(heading, "feature") and heading.casefold() not in ("id", "name")
     if (
@@ -191,6 +193,7 @@ def _values(table: Table, column: int, request: Request) -> np.ndarray:
 
 
 def _are_times(values: np.ndarray, fewest: int = MIN_POINTS) -> bool:
+    """Whether the values are regular: they start at 0, recur, or are about evenly spaced."""
     known = values[np.isfinite(values)]
     distinct = np.unique(known).tolist()
     if 2 * known.size < values.size or len(distinct) < fewest:

@@ -1,4 +1,4 @@
-"""From a file's labels to times: maps, dates, clocks, and samples that have no time."""
+"""Turn a file's labels into times, including dates, clock times and those in `time_map`."""
 
 import re
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _MOST_LABELS_TO_MAP = 60
 
 
 def spelt_out(text: str) -> str:
-    """Where a dot or a colon is not allowed, people write 0p5h and 8h30. The length is kept."""
+    """Rewrite 0p5h as 0.5h and 8h30 as 8:30. The length is kept, so places stay valid."""
     text = re.sub(r"(?<=\d)p(?=\d+h)", ".", text)
     return re.sub(r"(?<=\d)h(?=(00|15|30|45)(?![^\W_]))", ":", text)
 
@@ -40,7 +40,7 @@ def is_date(label: str) -> bool:
 def read_times(
     labels: Sequence[str], source: str, request: Request, names: Sequence[str] | None = None
 ) -> Floats:
-    """A time for each label, and NaN, with a warning, where one is blank or such as QC."""
+    """The time of each label. One that is blank, or a word such as QC, gets NaN and a warning."""
     distinct = list(dict.fromkeys(labels))
     mapped = {x.casefold(): time for x, time in request.time_map.items()} | {**request.time_map}
     plain: dict[str, Any] = {
@@ -96,7 +96,7 @@ def _needs_map(problem: str, labels: Sequence[str], request: Request) -> ValueEr
 
 
 def _plain_labels(labels: list[str], source: str, request: Request) -> list[Any]:
-    """In forms that `parse_times` reads."""
+    """Rewrite dates, times such as 0830 and the like in forms that `parse_times` reads."""
     if labels and all(map(is_date, labels)):
         return _dates(labels, source, request.dayfirst)
     on_quarters = all(re.fullmatch(r"[0-4]\d(00|15|30|45)", label) for label in labels)
@@ -112,6 +112,7 @@ def _plain_labels(labels: list[str], source: str, request: Request) -> list[Any]
 
 
 def _dates(labels: list[str], source: str, dayfirst: bool | None) -> list[Any]:
+    """Parse dates. Without `dayfirst`, infer the order of day and month, or raise if it is open."""
     open_ = {label: match for label in labels if (match := _EITHER_ORDER.fullmatch(label))}
     day_leads, month_leads = (any(int(m[i]) > 12 for m in open_.values()) for i in (1, 3))
     if dayfirst is None:
@@ -140,7 +141,7 @@ def _dates(labels: list[str], source: str, dayfirst: bool | None) -> list[Any]:
 
 
 def _past_midnight(hours: Floats, source: str) -> Floats:
-    """An instrument's clock starts again at midnight, but its rows go on."""
+    """Add 24 hours each time that a steadily running clock passes midnight."""
     steps = np.diff(hours) % 24
     falls = np.diff(hours, prepend=0) < 0
     if not falls.any() or not steps.any():
