@@ -29,7 +29,7 @@ from pkf.io._samples._sheet import Sheet, frame_as_table
 
 Place = str | os.PathLike[str]
 _FORMATS = (series_matrix, plate_export, protein_table)
-_MOST_COLUMNS_OF_A_SHEET = 3
+_MOST_NUMERIC_COLUMNS_OF_A_SHEET = 4
 
 
 def find_reading(
@@ -128,7 +128,7 @@ def _best(source: Source, sheets: list[Sheet]) -> Reading:
 def _is_a_sheet(table: Table) -> bool:
     """Whether a table looks like a sample sheet: unique sample names, and few numeric columns."""
     names = find_column(table.header, "sample")
-    is_narrow = int(table.is_numeric.sum()) <= _MOST_COLUMNS_OF_A_SHEET + 1
+    is_narrow = int(table.is_numeric.sum()) <= _MOST_NUMERIC_COLUMNS_OF_A_SHEET
     return names is not None and is_narrow and int(table.codes(names).max()) + 1 == len(table)
 
 

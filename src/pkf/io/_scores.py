@@ -39,6 +39,9 @@ COVER_PENALTY = 8  # Times the share of the names with numbers that it leaves ou
 FIT_PENALTY = 3  # Times the share of its names that are in no course.
 
 SMALLEST_ID = 300  # Numbers that start this high are more likely ids than times.
+SOME_HOURS = 0.2  # A slot with this share of `HOURS` marks has a mark of at least `CLEAR`.
+LEAST_COVER = 0.5  # A plausible slot takes a number from this share of the names that have any.
+SPARSEST_COURSE = 5  # A course has at least one in this many of the slot's times.
 GOOD_FIT = 0.6  # A slot fits well if this share of its names are in courses.
 MOSTLY_TIMED = 0.7  # The share of a row's or a column's labels that must hold a time.
 

@@ -17,6 +17,8 @@ from pkf.io._request import Request
 from pkf.io._roles import WELL, has_role
 
 _FEWEST_WELLS = 3
+_ROWS_SEARCHED = 300
+_FULL_ROW = 0.9  # As a share of the header's cells.
 
 
 class _Read(NamedTuple):
@@ -30,7 +32,7 @@ class _Read(NamedTuple):
 
 def plate_export(grid: Grid, request: Request) -> Source | None:
     """One read of the wells over time, as a table; None if the grid is no such export."""
-    if request.header_row is not None or not _reads(grid.head(300)):
+    if request.header_row is not None or not _reads(grid.head(_ROWS_SEARCHED)):
         return None
     reads = _reads(grid.head(len(grid.cells)))
     labels = [read.label for read in reads]
@@ -117,7 +119,7 @@ def _down(rows: list[Row], start: int, column: int) -> list[int]:
     body = list(
         takewhile(lambda i: shape(rows[i]) and shape(rows[i]) == shape(rows[start + 1]), places)
     )
-    is_full = [sum(map(bool, rows[i].cells)) >= 0.9 * width for i in places]
+    is_full = [sum(map(bool, rows[i].cells)) >= _FULL_ROW * width for i in places]
     if any(
         is_full[i] and shape(rows[places[i]]) in ("clock", shape(rows[start + 1]))
         for i in range(len(body), len(places))

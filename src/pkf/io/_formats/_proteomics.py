@@ -28,6 +28,8 @@ _MOST_Q = {
     "pg q value": 0.05,
 }
 _QUANTITIES = ["pg maxlfq", "pg normalised", "pg quantity"]
+# With this share of negative values, they are logs of ratios or z-scores, and 0 is a value.
+_OFTEN_NEGATIVE = 0.03
 
 
 def _plain(heading: str) -> str:
@@ -60,8 +62,7 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
     main = [c for c, kind in enumerate(marked.get("Type", [])[: len(names)]) if kind == "E"]
     if not request.values and any(table.is_numeric[len(main) :]) and main:
         request = replace(request, values=[table.titles[column] for column in main])
-    # Among logs of ratios and z-scores, 0 is a value.
-    if request.na_values is None and (table.glance.values < 0).mean() < 0.03:
+    if request.na_values is None and (table.glance.values < 0).mean() < _OFTEN_NEGATIVE:
         note = "Took 0 for not detected, and so for missing."
         table = replace(table, missing=frozenset("0"), notes=(*table.notes, note))
     return Source(table, request, _groups(table, main, marked, request))

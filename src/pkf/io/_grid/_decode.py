@@ -18,6 +18,9 @@ _MARKS = {
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253"]
 # Accented letters do not come in threes, and half-width kana are rare.
 _UNUSUAL = re.compile(r"[\xc0-\u024f]{3}|[\uff61-\uff9f]")
+# Doubts about an encoding, on charset_normalizer's scale of chaos: it was rejected there, it gives
+# odd text, it is not the commonest, and for each place down the list.
+_REJECTED, _ODD_TEXT, _NOT_CP1252, _PER_PLACE = 0.3, 0.2, 0.02, 0.005
 _SYMBOLS = set("µ°±²³×–—‘’“”…®©\xa0")
 _INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
 
@@ -97,10 +100,10 @@ def _likely_encodings(words: list[bytes]) -> list[str]:
         rises = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
         odd = rises or bool(_UNUSUAL.search(text) or set(signs) - _SYMBOLS)
         return (
-            chaos.get(name, 0.3)
-            + 0.2 * odd
-            + 0.005 * _LEGACY.index(name)
-            + 0.02 * (name != "cp1252")
+            chaos.get(name, _REJECTED)
+            + _ODD_TEXT * odd
+            + _PER_PLACE * _LEGACY.index(name)
+            + _NOT_CP1252 * (name != "cp1252")
         )
 
     return sorted(_LEGACY, key=doubt)

@@ -13,6 +13,9 @@ from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import has_role
 
+_WIDTH_PERCENTILE = 90  # Of the rows' filled cells, taken as the width of the table.
+_NARROWEST_HEADER = 0.7  # As a share of that width.
+
 
 def table_in(grid: Grid, request: Request) -> Table:
     """The table in a grid, without titles, comments, notes and empty columns."""
@@ -92,7 +95,9 @@ def _find_header(rows: list[Row], name: str) -> int:
     plain = [i for i, row in enumerate(rows) if not _is_comment(row)]
     if not plain:
         raise ValueError(f"{name} has only comments. A table needs a header and data.")
-    width = int(np.percentile([_filled(rows[i]) for i in plain], 90, method="higher"))
+    width = int(
+        np.percentile([_filled(rows[i]) for i in plain], _WIDTH_PERCENTILE, method="higher")
+    )
     if width < 2:
         raise ValueError(
             Message(
@@ -101,7 +106,8 @@ def _find_header(rows: list[Row], name: str) -> int:
                 ".",
             )
         )
-    start = next(i for i in plain if _filled(rows[i]) >= max(2, min(width - 1, 0.7 * width)))
+    fewest = max(2, min(width - 1, _NARROWEST_HEADER * width))
+    start = next(i for i in plain if _filled(rows[i]) >= fewest)
     later = [i for i in plain if i > start]
     # A title with commas in it can be nearly as wide as a narrow table.
     if later and _filled(rows[start]) < _filled(rows[later[0]]) and rows[start].cells[0]:

@@ -25,6 +25,8 @@ _LINES_SNIFFED = 200
 _MOST_LINES_IN_A_CELL = 50
 _MOST_COLUMNS_FOR_ARROW = 1000
 _DELIMITERS = "\t;,| "
+# Spaces also part the words of a description, so they must do clearly better than other delimiters.
+_SPACE_HANDICAP = 0.4
 _csv_limit = threading.Lock()
 
 
@@ -164,8 +166,7 @@ def _sniff(lines: list[str]) -> str:
         widths = Counter(min(len(row), 100) for row in rows)
         width, count = widths.most_common(1)[0] if rows else (0, 0)
         numbers = sum(is_number(cell) for row in rows for cell in row[:30])
-        # Spaces also part the words of a description, so they must do clearly better.
-        handicap = 0.4 if delimiter == " " else 1.0
+        handicap = _SPACE_HANDICAP if delimiter == " " else 1.0
         wide = sum(count for width, count in widths.items() if width > 1)
         is_even = (width > 1 and 3 * count > len(rows)) or (wide > 2 and numbers > 3 * len(rows))
         # A sign that a table's header lacks parts lists inside its cells, as featureCounts' ";".

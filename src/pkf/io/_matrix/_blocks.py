@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pkf._core.kinetics import MIN_POINTS
 from pkf._messages import Message, Option, listing, logger
 from pkf.io import _scores as scores
 from pkf.io._grid._table import Table
@@ -42,7 +43,12 @@ _WORDS = re.compile(
     re.IGNORECASE,
 )
 _DERIVED_RANK = len(_MEASURES) + 1
-_FEWEST_ROWS_FOR_SCALE = 20
+# Values of `distance`: from the first, columns differ in scale; from the second, in what they hold.
+_OTHER_SCALE, OTHER_KIND = 1, 3
+# Scales are compared on fewer rows if the groups also differ in their number of columns.
+_FEWEST_ROWS_FOR_SCALE, _FEWEST_ROWS_IF_UNEQUAL = 20, 4
+_FEWEST_VALUES_FOR_KIND = 30
+_SMALL_SHARE = 0.2
 
 
 class Block(NamedTuple):
@@ -137,7 +143,7 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
     )
     if has_means and not block.rank and (word := _DOUBTFUL.search(" ".join(main_words))):
         return [block._replace(label=word[0].casefold(), rank=_DERIVED_RANK)]
-    if len(main) < 3:
+    if len(main) < MIN_POINTS:
         return [block]
 
     def numbers(places: list[int]) -> set[str]:
@@ -154,8 +160,9 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
         ]
         is_doubtful = _DOUBTFUL.search(" ".join(own)) is not None
         gap = distance(table, *([block.columns[i] for i in each] for each in (places, main)))
-        enough = len(table) >= (_FEWEST_ROWS_FOR_SCALE if len(places) == len(main) else 4)
-        if own and ((is_doubtful and (gap > 1 or has_means)) or (gap >= 3 and enough)):
+        fewest = _FEWEST_ROWS_FOR_SCALE if len(places) == len(main) else _FEWEST_ROWS_IF_UNEQUAL
+        is_statistic = is_doubtful and (gap > _OTHER_SCALE or has_means)
+        if own and (is_statistic or (gap >= OTHER_KIND and len(table) >= fewest)):
             rank = _DERIVED_RANK if is_doubtful else block.rank
             labels |= dict.fromkeys(places, (own[0].casefold(), rank))
     return [
@@ -176,10 +183,12 @@ def distance(table: Table, some: list[int], others: list[int]) -> float:
     gap = np.ptp([np.log(np.quantile(np.abs(x), 0.5)) for x in (a, b)])
     signs = sorted([(a < 0).mean(), (b < 0).mean()])
     wholes = sorted([(a % 1 == 0).mean(), (b % 1 == 0).mean()])
-    differ = (signs[0] == 0 and signs[1] > 0.2 and gap > 1) or (
-        wholes[0] < 0.2 and wholes[1] == 1 and min(a.size, b.size) >= 30
+    differ = (signs[0] == 0 and signs[1] > _SMALL_SHARE and gap > _OTHER_SCALE) or (
+        wholes[0] < _SMALL_SHARE
+        and wholes[1] == 1
+        and min(a.size, b.size) >= _FEWEST_VALUES_FOR_KIND
     )
-    return float(max(gap, 3 * differ))
+    return float(max(gap, OTHER_KIND * differ))
 
 
 class Choice(NamedTuple):
@@ -212,8 +221,8 @@ class Choice(NamedTuple):
             Message(
                 f"Took the {len(self.block.columns)} columns such as "
                 f"{table.header[self.block.columns[0]]!r} "
-                f"for the samples. Those such as {listing(firsts)} went to var; to take them, pass "
-                "",
+                f"for the samples. Those such as {listing(firsts)} went to var; "
+                "to take them, pass ",
                 others[0],
                 ".",
             )

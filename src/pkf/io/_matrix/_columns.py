@@ -12,7 +12,14 @@ from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
-from pkf.io._matrix._blocks import Block, blocks_of, choose_block, chosen_columns, distance
+from pkf.io._matrix._blocks import (
+    OTHER_KIND,
+    Block,
+    blocks_of,
+    choose_block,
+    chosen_columns,
+    distance,
+)
 from pkf.io._matrix._design_rows import design_rows
 from pkf.io._matrix._features import read_features
 from pkf.io._matrix._reading import Reading
@@ -164,9 +171,9 @@ def _without_strays(table: Table, block: Block, request: Request) -> Block:
 def _like_samples(table: Table, columns: list[int], samples: list[int], by_name: bool) -> list[int]:
     """Those of `columns` that look like samples.
 
-    Either the heading has a word such as "blank" or differs from a sample's only in its numbers, or
-    the values are on the samples' scale and the heading is similar. `by_name` is stricter about
-    that.
+    A heading does if it has a word such as "blank", or differs from a sample's only in its numbers.
+    Otherwise the values must be on the samples' scale, and the heading built like theirs; without
+    `by_name`, it only needs a number if all of theirs have one.
     """
 
     def words(column: int) -> set[str]:
@@ -183,7 +190,7 @@ def _like_samples(table: Table, columns: list[int], samples: list[int], by_name:
         is_numbered = "0" in _shape(name)
         is_built_alike = len(re.findall(r"[^\W_]+", name)) in lengths and words(column) & known
         fits = is_built_alike or (not by_name and (is_numbered or not are_numbered))
-        return bool(fits) and distance(table, [column], samples[:50]) < 3
+        return bool(fits) and distance(table, [column], samples[:50]) < OTHER_KIND
 
     return list(filter(is_like, columns))
 
@@ -193,8 +200,7 @@ def _mention_strays(table: Table, columns: list[int], request: Request) -> None:
         warn(
             Message(
                 f"The numbers in {listing(table.header[c] for c in columns)} went to var, not X, "
-                "since "
-                "they do not look like the samples. If they are, name all the samples with ",
+                "since they do not look like the samples. If they are, name all the samples with ",
                 Option("values"),
                 " or in a sample sheet.",
             )

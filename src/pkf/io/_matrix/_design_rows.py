@@ -51,8 +51,8 @@ class DesignRows(NamedTuple):
         if is_open and is_counter(self.sheet.cells[columns, self.time]):
             raise ValueError(
                 Message(
-                    f"The times of {self.rest.name} can run down its first column, or across. Pass "
-                    "",
+                    f"The times of {self.rest.name} can run down its first column, or across. "
+                    "Pass ",
                     Option("header_row", int(self.rest.cells.lines[0]) - 1),
                     " or ",
                     Option("orientation", "columns"),

@@ -21,6 +21,8 @@ TALLY = (
     r"^((__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous))$"
 )
+_NEARLY_ALL = 0.8
+_MOST_TIMES_THE_USUAL_REPEATS = 3
 
 
 def read_features(table: Table, samples: list[int], obs: pd.DataFrame, request: Request) -> AnnData:
@@ -63,7 +65,8 @@ def _are_traces(ids: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame) -> bool:
     ):
         return False
     counts = np.bincount(pd.factorize(ids)[0])
-    return bool((counts > 1).mean() >= 0.8 and counts.max() <= 3 * np.median(counts))
+    is_even = counts.max() <= _MOST_TIMES_THE_USUAL_REPEATS * np.median(counts)
+    return bool((counts > 1).mean() >= _NEARLY_ALL and is_even)
 
 
 def assemble(
@@ -123,7 +126,7 @@ def _id_column(table: Table, candidates: list[int]) -> int | None:
         n_distinct = len(table.cells.arrow(column).unique())
         is_text = not table.is_numeric[column]
         suits = column == named or (column == 0 and not any(" " in x for x in table.cells[:20, 0]))
-        is_distinct = n_distinct > 0.8 * len(table) and (is_text or suits)
+        is_distinct = n_distinct > _NEARLY_ALL * len(table) and (is_text or suits)
         return is_distinct, suits, is_text, 0 if is_distinct else n_distinct
 
     return max(

@@ -85,8 +85,7 @@ def pivot(
         raise ValueError(
             Message(
                 f"{table.name}, row {table.cells.lines[np.argmax(number > 1)]} repeats the "
-                "feature, "
-                "time, condition and replicate of an earlier row. Remove it, or pass ",
+                "feature, time, condition and replicate of an earlier row. Remove it, or pass ",
                 Option("repeats", "features"),
                 " or ",
                 Option("repeats", "replicates"),

@@ -24,6 +24,10 @@ from pkf.io._samples._obs import describe_rows, named
 from pkf.io._samples._sheet import Sheet
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
+_MOST_TEXT_COLUMNS_MATCHED = 10
+# A column with far more names than the sheet has rows names features, not samples.
+_MOST_NAMES_PER_SHEET_ROW, _SPARE_NAMES = 20, 100
+
 
 def by_rows(table: Table, request: Request) -> Reading:
     """Read rows as samples, with the times from the column that most clearly holds them."""
@@ -109,14 +113,16 @@ def _each_row(table: Table, features: list[int], obs: pd.DataFrame, request: Req
 def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     """Read rows as samples, with the design from a sheet that lists the names in some column."""
     header = table.header
-    text = np.flatnonzero(~table.is_numeric)[:10].tolist()
+    text = np.flatnonzero(~table.is_numeric)[:_MOST_TEXT_COLUMNS_MATCHED].tolist()
     places = dict.fromkeys([0, *text, *filter(None, [find_column(header, "sample")])])
     options = []
     for column in places:
         names = pc.unique(table.cells.arrow(column))
-        # A column with far more names than the sheet has rows names features, not samples.
         is_time = has_role(header[column], "time") and sheet.names_its_samples
-        if len(names) <= 20 * len(sheet.table) + 100 and not is_time:
+        if (
+            len(names) <= _MOST_NAMES_PER_SHEET_ROW * len(sheet.table) + _SPARE_NAMES
+            and not is_time
+        ):
             match = sheet.match(names.to_pylist())
             if sheet.identifies(match):
                 options.append((match, column, np.array(names.to_pylist(), object)))

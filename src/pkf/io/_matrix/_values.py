@@ -14,6 +14,8 @@ from pkf.io._roles import WELL, find_column, has_role
 from pkf.io._samples._slots import REPLICATE
 
 _MOST_LEVELS_OF_A_FACTOR = 20
+# Labels are sought among this many columns; a table with more numeric ones has no traits.
+_MOST_LABELS = 30
 _ID = re.compile(r"(?i:[\W_]id|name|symbol|accession|entrez|locus|orf)s?$|[a-z]I[Dd]$")
 
 
@@ -23,7 +25,7 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
     numeric = [c for c in columns if table.is_numeric[c] and not has_role(header[c], "label")]
     if request.values:
         return chosen_columns(table, numeric, request.values)
-    last_label = max(set(range(min(len(header), 30))) - set(numeric), default=0)
+    last_label = max(set(range(min(len(header), _MOST_LABELS))) - set(numeric), default=0)
     lead = last_label if 3 * sum(c < last_label for c in numeric) <= len(numeric) else 0
 
     def is_code(column: int) -> bool:
@@ -34,12 +36,16 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
         is_counter = values.size > 2 and np.unique(np.diff(values)).size == 1 and column < lead
         return bool(is_counter or 2 * np.unique(values).size <= values.size)
 
-    labels = [c for c in columns[:30] if any(has_role(header[c], x) for x in ("subject", "factor"))]
+    labels = [
+        c
+        for c in columns[:_MOST_LABELS]
+        if any(has_role(header[c], x) for x in ("subject", "factor"))
+    ]
     groups = [codes for codes in map(table.codes, labels) if 2 * (codes.max() + 1) <= len(table)]
 
     def is_trait(column: int) -> bool:
         """Whether a column is constant within each subject or group, as a body weight is."""
-        codes = table.codes(column) if groups and len(numeric) < 30 else np.zeros(1, int)
+        codes = table.codes(column) if groups and len(numeric) < _MOST_LABELS else np.zeros(1, int)
         return int(codes.max()) > 0 and any(is_constant(codes, group) for group in groups)
 
     measured = [column for column in numeric if not is_code(column) and not is_trait(column)]
@@ -60,9 +66,13 @@ def long_columns(
         feature: int | None = table.place_of(request.id_key, "id_key")
     else:
         # A column "protein" can hold amounts, not names.
-        counts = [c for c in numeric[:30] if all(map(str.isdigit, table.cells[:50, c]))]
+        counts = [c for c in numeric[:_MOST_LABELS] if all(map(str.isdigit, table.cells[:50, c]))]
         text = [column for column in columns if not table.is_numeric[column]]
-        digits = set(columns[:30]) - set(numeric) - set(text) if request.values else set(counts)
+        digits = (
+            set(columns[:_MOST_LABELS]) - set(numeric) - set(text)
+            if request.values
+            else set(counts)
+        )
         feature = find_column(header, "feature", sorted({*text, *digits}))
         if feature is None or has_role(header[feature], "label"):
             ids = [column for column in sorted(digits) if _ID.search(header[column])]
@@ -126,7 +136,7 @@ def _crossing_names(table: Table, text: list[int], group: Ints, is_long: bool) -
     as the strain.
     """
     found = []
-    for column in text[:30]:
+    for column in text[:_MOST_LABELS]:
         heading, codes = table.header[column], table.codes(column)
         n_levels = codes.max() + 1
         is_factor = (

@@ -73,6 +73,7 @@ def time_clues(names: Sequence[str], request: Request) -> TimeClues:
     mapped = _mapped(names, [key for key in request.time_map if not key.isdigit()])
     slots = weigh_slots(["" if n else spelt_out(x) for x, n in zip(names, mapped, strict=True)])
     if not slots or not slots[0].is_plausible:
+        # Dates and the labels of `time_map` still count, by the share of names that have one.
         n_dated = sum(_DATE.search(name) is not None for name in names)
         count = max(sum(map(bool, _mapped(names, list(request.time_map)))), n_dated)
         return TimeClues(scores.CLEAR * count / max(len(names), 1), count)

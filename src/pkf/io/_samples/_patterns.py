@@ -16,6 +16,7 @@ _RUN = re.compile(r"[^\W_]+|[\W_]+")
 Part = tuple[str, list[str]]
 """A role, and each name's text."""
 _LONGEST_PATTERN = 400
+_FEWEST_TIMES_PER_CONDITION = 1.5  # On average.
 _CLASSES = ("[0-9]", "[0-9]+", "[0-9.]+", "[A-Za-z]+", "[A-Za-z0-9]+")
 _REPLICATE = re.compile(rf"(?i:{REPLICATE})?\d\d?|[A-Za-z]|[IV]{{1,4}}")
 
@@ -83,7 +84,8 @@ def _parts(texts: list[str], times: list[str]) -> list[Part]:
 
     def role(column: list[str]) -> str:
         # Labels that do not recur at other times name individuals.
-        recurs = len(set(zip(column, times, strict=True))) >= 1.5 * len(set(column))
+        n_pairs = len(set(zip(column, times, strict=True)))
+        recurs = n_pairs >= _FEWEST_TIMES_PER_CONDITION * len(set(column))
         return "" if len(set(column)) == 1 else "condition" if recurs else "individual"
 
     return [(role(x), x) for x in (*sides[1], *[middle] * any(middle), *sides[0][::-1])]

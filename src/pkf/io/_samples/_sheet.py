@@ -24,6 +24,8 @@ from pkf.io._samples._names import design_from_names
 from pkf.io._samples._obs import describe_rows, with_conditions
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
+_SHARED_BY = 0.8  # A word in this share of the names is no part of a sample's own name.
+
 
 class Match(NamedTuple):
     """How a list of names is found in a sheet."""
@@ -124,9 +126,9 @@ class Sheet:
         return ValueError(
             Message(
                 f"The samples of {self.table.name} ({listing(listed, 4)}) match neither the "
-                "columns "
-                f"of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the names the "
-                "same in both; `pkf inspect FILE --write-sheet sheet.csv` writes them out."
+                f"columns of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the "
+                "names the same in both; `pkf inspect FILE --write-sheet sheet.csv` writes them "
+                "out."
             )
         )
 
@@ -141,9 +143,8 @@ class Sheet:
             raise ValueError(
                 Message(
                     f"{name} names only {match.n_found} of the {match.n_found + len(unlisted)} "
-                    "samples "
-                    f"of {source}, and not {listing(unlisted)}. Add them, or to leave them out, "
-                    "pass ",
+                    f"samples of {source}, and not {listing(unlisted)}. Add them, or to leave "
+                    "them out, pass ",
                     Option("subset", True),
                     ".",
                 )
@@ -259,7 +260,7 @@ def _without_shared(names: Sequence[str]) -> list[str]:
     words = [re.findall(r"[^\W_]+", name) for name in names]
     for end in (0, -1):
         while usual := Counter(each[end] for each in words if len(each) > 1).most_common(1):
-            if usual[0][1] < max(0.8 * len(names), 2):
+            if usual[0][1] < max(_SHARED_BY * len(names), 2):
                 break
             words = [
                 each

@@ -30,6 +30,8 @@ _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
 _NOT_TIME = re.compile(
     rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slm]$", re.I
 )
+_MOST_NUMBERS_TRIED = 6
+_LONGEST_SHORT_COUNT = 4
 
 
 class Number(NamedTuple):
@@ -151,7 +153,7 @@ def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
             ]
         )
     for view in views:
-        most = min(max(map(len, view), default=0), 6)
+        most = min(max(map(len, view), default=0), _MOST_NUMBERS_TRIED)
         for place in range(-most, most):
             yield [found[place] if -len(found) <= place < len(found) else None for found in view]
 
@@ -205,11 +207,12 @@ def _weighed(
     digits = [n.digits for _, n in own]
     values = sorted({float(re.split("[:dh]", text.replace(",", "."))[0]) for text in digits})
     marks = sorted(n.mark for _, n in own)
-    mark = max(marks[(len(marks) - 1) // 2], CLEAR * (5 * marks.count(HOURS) >= len(marks)))
+    has_hours = marks.count(HOURS) / len(marks) >= scores.SOME_HOURS
+    mark = max(marks[(len(marks) - 1) // 2], CLEAR * has_hours)
     is_whole = all(name.strip().lstrip("X") == n.digits for name, n in own)
     counts = is_counter(digits) and (mark < LETTER_T or is_whole)
     from_zero = values[0] <= 0
-    counts_from_zero = values == list(range(len(values))) and len(values) <= 4
+    counts_from_zero = values == list(range(len(values))) and len(values) <= _LONGEST_SHORT_COUNT
     score = (
         mark
         + scores.ENOUGH_TIMES_BONUS * (len(set(labels)) >= MIN_POINTS)
@@ -238,7 +241,9 @@ def _weighed(
         mark and (from_zero or len(values) >= MIN_POINTS or is_alone or values[0] % 1)
     )
     could_be = fit >= scores.GOOD_FIT and could_be_times(digits, values)
-    is_plausible = cover >= 0.5 and bool(is_sure and not are_ids if mark else could_be)
+    is_plausible = cover >= scores.LEAST_COVER and bool(
+        is_sure and not are_ids if mark else could_be
+    )
     score = score - scores.COVER_PENALTY * (1 - cover) - scores.FIT_PENALTY * (1 - fit)
     return Slot(picked, mark, score, is_plausible, fit)
 
@@ -252,7 +257,7 @@ def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float
     times = defaultdict(set)
     for stem, label in zip(stems, labels, strict=True):
         times[stem].add(label)
-    enough = max(min(MIN_POINTS, len(set(labels))), len(set(labels)) / 5)
+    enough = max(min(MIN_POINTS, len(set(labels))), len(set(labels)) / scores.SPARSEST_COURSE)
     good = [len(times[stem]) >= enough for stem in stems]
     starts = [not n.digits.strip("0") and any(good) for _, n in own]
     return sum(map(max, good, starts)) / len(own)

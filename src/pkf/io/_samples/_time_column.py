@@ -26,6 +26,8 @@ _TIME_WORD = re.compile(
 )
 _MOST_COLUMNS_WEIGHED = 40
 _MOST_NAMES = 2000
+# Times recur if at most this share is distinct, and are even if their gaps vary by less than this.
+_MOST_DISTINCT, _MOST_UNEVEN = 0.7, 0.2
 
 
 class TimeColumn(NamedTuple):
@@ -199,6 +201,5 @@ def _are_times(values: np.ndarray, fewest: int = MIN_POINTS) -> bool:
     if 2 * known.size < values.size or len(distinct) < fewest:
         return False
     gaps = np.diff(distinct)
-    return bool(
-        distinct[0] == 0 or len(distinct) <= 0.7 * known.size or np.ptp(gaps) < 0.2 * gaps.min()
-    )
+    recur = len(distinct) <= _MOST_DISTINCT * known.size
+    return bool(distinct[0] == 0 or recur or np.ptp(gaps) < _MOST_UNEVEN * gaps.min())

@@ -24,6 +24,7 @@ _ONE_ORDER = re.compile(
 )
 _CLOCK = re.compile(r"(?:[01]?\d|2[0-3]):\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _MOST_LABELS_TO_MAP = 60
+_LONGEST_STEADY_STEP = 1.5  # As a multiple of the usual step.
 
 
 def spelt_out(text: str) -> str:
@@ -148,7 +149,8 @@ def _past_midnight(hours: Floats, source: str) -> Floats:
         return hours
     usual = np.median(steps[steps > 0])
     # Courses of one day each, listed in turn, also fall back; but they repeat their times.
-    if steps.max() > 1.5 * usual or (usual > 1 and np.unique(hours).size < np.count_nonzero(steps)):
+    repeats = usual > 1 and np.unique(hours).size < np.count_nonzero(steps)
+    if repeats or steps.max() > _LONGEST_STEADY_STEP * usual:
         return hours
     logger.warning(f"The clock in {source} passes midnight, so 24 hours were added from there on.")
     return hours + 24 * falls.cumsum()
