@@ -13,6 +13,7 @@ from pkf._design._groups import as_key_list, combine
 from pkf._messages import Message, Option
 
 _FEW_BATCHES = 5
+_MOST_LONE_BATCHES = 0.4  # The share of whole-numbered batches that may have one replicate each.
 
 
 def read_covariates(adata: AnnData, keys: str | Sequence[str] | None) -> dict[str, pd.Series]:
@@ -57,7 +58,10 @@ def covariate_columns(
     strata: Strata,
     places: dict[str, Ints],
 ) -> tuple[Floats, list[str]]:
-    """The replicates' standardised columns, and their names. A sample has its cells' mean."""
+    """The covariates as standardised columns with a row for each replicate, and their names.
+
+    A replicate of many cells gets their mean. A constant or confounded covariate is an error.
+    """
     table = strata.covariates
     names: list[str] = []
     for name, values in covariates.items():
@@ -84,6 +88,11 @@ def covariate_columns(
 def _refuse_confounded_covariate(
     name: str, columns: Floats, earlier: Floats, strata: Strata, places: dict[str, Ints]
 ) -> None:
+    """Raise if the design, the batches or the `earlier` covariates explain a covariate.
+
+    Each suspect is removed in turn, the simplest first, and is named if the covariate's columns
+    then lose rank.
+    """
     batches = (strata.batch[:, None] == np.arange(strata.n_batches)).astype(float)
     nothing = earlier[:, :0]
     suspects = {
@@ -114,13 +123,13 @@ def _refuse_confounded_covariate(
 
 
 def refuse_continuous_batches(strata: Strata, values: pd.Series) -> None:
-    """Numbers that few replicates share are a measurement, and no batches."""
+    """Raise if numeric batches look like a measurement: many values, seldom shared."""
     sizes = np.bincount(strata.batch)
     sizes = sizes[sizes > 0]
     if values.dtype.kind not in "iuf" or sizes.size <= _FEW_BATCHES:
         return
     fractional = (values.dropna() % 1 != 0).any()
-    if np.mean(sizes == 1) > (0 if fractional else 0.4):
+    if np.mean(sizes == 1) > (0 if fractional else _MOST_LONE_BATCHES):
         raise ValueError(
             Message(
                 Option("batch_key", values.name),
@@ -135,7 +144,10 @@ def refuse_continuous_batches(strata: Strata, values: pd.Series) -> None:
 def refuse_confounded_batches(
     strata: Strata, places: dict[str, Ints], points: pd.DataFrame, point_source: Ints, key: object
 ) -> None:
-    """Batches must link a condition's times, unless they are pairs within a time."""
+    """Raise unless shared batches link all of a condition's times.
+
+    Batches that pair conditions within one time, with several at each time, are allowed too.
+    """
     crossed = Strata.plain(*combine(strata.source, strata.batch)[1])
     spans = pd.DataFrame({what: codes[crossed.source] for what, codes in places.items()})
     spans = spans.groupby(crossed.batch).nunique()

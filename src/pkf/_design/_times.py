@@ -105,7 +105,10 @@ def parse_times(labels: Any, name: str = "time") -> Times:
 
 
 def _in_stated_order(column: pd.Series, values: Floats, name: str) -> Floats:
-    """An ordered categorical must agree with its labels, but for a clock that passes midnight."""
+    """Check times against the order of an ordered categorical, and raise if they disagree.
+
+    A clock that passes midnight is allowed, and gets 24 hours added from there on.
+    """
     codes = column.cat.codes.to_numpy()
     stated = pd.Series(values).groupby(codes).first().dropna()
     falls = np.diff(stated, prepend=-np.inf) < 0
@@ -125,7 +128,7 @@ def _in_stated_order(column: pd.Series, values: Floats, name: str) -> Floats:
 
 
 def _without_rounding(values: Floats) -> Floats:
-    """Make one time of 0.3 and 3 * 0.1, or of 0.3 in single and in double precision."""
+    """Merge times that differ only by rounding, such as 0.3 and 3 * 0.1, or 0.3 as a float32."""
     codes, grid = pd.factorize(values, sort=True)
     if grid.size < 2:
         return values
@@ -227,6 +230,10 @@ def _parse_all(labels: Sequence[Any], name: str) -> list[Label]:
 
 
 def _on_one_axis(labels: Sequence[Any], parsed: Sequence[Label], name: str) -> Times:
+    """Convert parsed labels to their most common unit.
+
+    Raises if they differ in scale ("stage 1", "day 2"), or if some lack a unit among mixed units.
+    """
     # A bare 0 fits any unit and any scale.
     telling = [
         (label, parts)

@@ -53,6 +53,7 @@ class ConstantRegulation:
         *,
         rate_range: tuple[float, float] | None = None,
     ) -> None:
+        """Check the arguments, and keep either a range of rates or a sorted grid with weights."""
         self._rates: Floats | None = None
         self._weights: Floats | None = None
         if isinstance(prior, str):
@@ -133,7 +134,11 @@ def _read_range(rate_range: Any) -> tuple[float, float]:
 
 
 def _jeffreys(rates: Floats, elapsed: Floats, span: Floats) -> Floats:
-    """The length of phi that each rate stands for."""
+    """The Jeffreys weight of each rate, for each shape of window.
+
+    The prior is uniform in `relaxed_fraction`, so a rate's weight is how much that changes between
+    the midpoints to its neighbours.
+    """
     edges = np.concatenate([rates[:1], (rates[1:] + rates[:-1]) / 2, rates[-1:]])
     highest = np.where(elapsed < 0, -FIRST_GAP_FOLDINGS / elapsed, np.inf)
     weights = np.abs(np.diff(relaxed_fraction(np.minimum(edges, highest), elapsed, span)))

@@ -8,7 +8,7 @@ from pkf._core.compiled import Floats
 
 
 def read_grid(values: Any, name: str) -> Floats:
-    """A flat, finite array that is not empty."""
+    """The values as a flat array. Raises unless they are one or more finite numbers."""
     try:
         grid = np.array(values, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError) as error:

@@ -70,6 +70,7 @@ class ODE:
         n_steps: int = 8,
         seed: int = 0,
     ) -> None:
+        """Check the arguments, and draw all parameters but the solved one, once for all windows."""
         from scipy.stats import qmc
 
         _check_priors(priors)
@@ -114,6 +115,11 @@ class ODE:
     def _shoot(
         self, t: Floats, t_a: Floats, x_a: Floats, t_b: Floats, x_b: Floats
     ) -> tuple[Floats, Floats]:
+        """For each window and draw, find the parameter that takes the ODE through both anchors.
+
+        Returns the solution at `t`, which is NaN where there is none, and the log prior density of
+        the solved parameter.
+        """
         from scipy.optimize.elementwise import find_root
 
         def miss(solved: Floats, target: Floats, scale: Floats, *problem: Floats) -> Floats:
