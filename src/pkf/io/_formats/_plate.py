@@ -1,4 +1,4 @@
-"""A plate reader's export, with its reads among settings and results; and maps of plates."""
+"""Read a plate reader's export, where reads lie among settings and results, and plate maps."""
 
 import re
 from dataclasses import replace
@@ -17,6 +17,8 @@ from pkf.io._request import Request
 from pkf.io._roles import WELL, has_role
 
 _FEWEST_WELLS = 3
+_ROWS_SEARCHED = 300
+_FULL_ROW = 0.9  # As a share of the header's cells.
 
 
 class _Read(NamedTuple):
@@ -29,8 +31,8 @@ class _Read(NamedTuple):
 
 
 def plate_export(grid: Grid, request: Request) -> Source | None:
-    """One read of the wells over time, which runs down or across."""
-    if request.header_row is not None or not _reads(grid.head(300)):
+    """One read of the wells over time, as a table; None if the grid is no such export."""
+    if request.header_row is not None or not _reads(grid.head(_ROWS_SEARCHED)):
         return None
     reads = _reads(grid.head(len(grid.cells)))
     labels = [read.label for read in reads]
@@ -74,6 +76,7 @@ def plate_export(grid: Grid, request: Request) -> Source | None:
 
 
 def _reads(rows: list[Row]) -> list[_Read]:
+    """Find the reads: each is a row with a heading for time, and wells across it or below it."""
     reads = []
     for place, row in enumerate(rows):
         times = [
@@ -97,7 +100,10 @@ def _reads(rows: list[Row]) -> list[_Read]:
 
 
 def _down(rows: list[Row], start: int, column: int) -> list[int]:
-    """The rows with a time like the first, without the empty ones of a run that was stopped."""
+    """The rows of a read whose times run down, without the empty ones of a run that was stopped.
+
+    There are none if full rows with times follow a break, since that is an ordinary table.
+    """
 
     def shape(row: Row) -> str:
         cell = row.cells[column] if column < len(row.cells) else ""
@@ -113,7 +119,7 @@ def _down(rows: list[Row], start: int, column: int) -> list[int]:
     body = list(
         takewhile(lambda i: shape(rows[i]) and shape(rows[i]) == shape(rows[start + 1]), places)
     )
-    is_full = [sum(map(bool, rows[i].cells)) >= 0.9 * width for i in places]
+    is_full = [sum(map(bool, rows[i].cells)) >= _FULL_ROW * width for i in places]
     if any(
         is_full[i] and shape(rows[places[i]]) in ("clock", shape(rows[start + 1]))
         for i in range(len(body), len(places))
@@ -125,6 +131,8 @@ def _down(rows: list[Row], start: int, column: int) -> list[int]:
 
 
 def _across(rows: list[Row], start: int, column: int) -> list[int]:
+    """The rows of wells under a row of times; none if the table goes on with other rows."""
+
     def is_well(place: int) -> bool:
         return bool(WELL.fullmatch("".join(rows[place].cells[column : column + 1])))
 

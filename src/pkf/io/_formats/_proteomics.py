@@ -1,4 +1,4 @@
-"""Tables of MaxQuant, Perseus and DIA-NN: no decoys or contaminants, and 0 is missing."""
+"""Read tables of MaxQuant, Perseus and DIA-NN, without decoys and with 0 as missing."""
 
 import re
 from dataclasses import replace
@@ -12,7 +12,7 @@ from pkf.io._grid._header import table_in
 from pkf.io._grid._table import Table
 from pkf.io._matrix._long import combined, firsts
 from pkf.io._request import Request
-from pkf.io._samples._name_times import evidence_of_times
+from pkf.io._samples._name_times import time_clues
 from pkf.io._samples._sheet import Sheet
 
 _IDS = ["protein ids", "majority protein ids", "precursor id", "protein group", "sequence"]
@@ -28,6 +28,8 @@ _MOST_Q = {
     "pg q value": 0.05,
 }
 _QUANTITIES = ["pg maxlfq", "pg normalised", "pg quantity"]
+# With this share of negative values, they are logs of ratios or z-scores, and 0 is a value.
+_OFTEN_NEGATIVE = 0.03
 
 
 def _plain(heading: str) -> str:
@@ -35,7 +37,7 @@ def _plain(heading: str) -> str:
 
 
 def protein_table(grid: Grid, request: Request) -> Source | None:
-    """Known by its headings, or by Perseus's row of types."""
+    """The table, filtered, if its headings or Perseus's row of types show it to be of proteins."""
     head = grid.head(20)
     marked = {
         match[1]: [match[2], *row.cells[1:]]
@@ -60,8 +62,7 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
     main = [c for c, kind in enumerate(marked.get("Type", [])[: len(names)]) if kind == "E"]
     if not request.values and any(table.is_numeric[len(main) :]) and main:
         request = replace(request, values=[table.titles[column] for column in main])
-    # Among logs of ratios and z-scores, 0 is a value.
-    if request.na_values is None and (table.glance.values < 0).mean() < 0.03:
+    if request.na_values is None and (table.glance.values < 0).mean() < _OFTEN_NEGATIVE:
         note = "Took 0 for not detected, and so for missing."
         table = replace(table, missing=frozenset("0"), notes=(*table.notes, note))
     return Source(table, request, _groups(table, main, marked, request))
@@ -70,10 +71,10 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
 def _groups(
     table: Table, main: list[int], marked: dict[str, list[str]], request: Request
 ) -> Sheet | None:
-    """Perseus's rows of annotation, if the names have no times."""
+    """A sheet from Perseus's rows of annotation, if the sample names hold no times."""
     rows = {name[2:]: cells for name, cells in marked.items() if name[:2] in ("C:", "N:")}
     names = [table.header[column] for column in main]
-    if not rows or not main or evidence_of_times(names, request).strength:
+    if not rows or not main or time_clues(names, request).strength:
         return None
     cells = ([table.header[c], *("".join(row[c : c + 1]) for row in rows.values())] for c in main)
     sheet = Table(f"the annotation rows of {table.name}", ["sample", *rows], Cells.of(cells))
@@ -96,7 +97,7 @@ def _confident(table: Table, names: list[str]) -> Table:
 
 
 def _one_row_per_protein(table: Table, names: list[str], request: Request) -> tuple[Table, Request]:
-    """DIA-NN's main report repeats a protein's quantity for each of its precursors."""
+    """Keep a row for each run and protein. DIA-NN's main report has one for each precursor."""
     quantity = next(
         (table.titles[names.index(name)] for name in _QUANTITIES if name in names), None
     )

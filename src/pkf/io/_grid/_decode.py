@@ -1,4 +1,4 @@
-"""From text in any encoding to UTF-8."""
+"""Convert text in any encoding to UTF-8."""
 
 import codecs
 import re
@@ -18,17 +18,20 @@ _MARKS = {
 _LEGACY = ["cp1252", "cp1250", "mac_roman", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253"]
 # Accented letters do not come in threes, and half-width kana are rare.
 _UNUSUAL = re.compile(r"[\xc0-\u024f]{3}|[\uff61-\uff9f]")
+# Doubts about an encoding, on charset_normalizer's scale of chaos: it was rejected there, it gives
+# odd text, it is not the commonest, and for each place down the list.
+_REJECTED, _ODD_TEXT, _NOT_CP1252, _PER_PLACE = 0.3, 0.2, 0.02, 0.005
 _SYMBOLS = set("µ°±²³×–—‘’“”…®©\xa0")
 _INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x00\x1a]|\x1b\[[\d;]*m")
 
 
 def tidy(text: str) -> str:
-    """Without what cannot be seen, and with each accented letter in one form."""
+    """The text without invisible characters, and with each accented letter in one form."""
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def as_utf8(data: bytearray, name: str, encoding: str | None) -> bytes | bytearray:
-    """With every line ended by a line feed."""
+    """The data as UTF-8, with line feeds for line ends. Binary data are refused."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     head = data[:2000]
     if marked is None and head.count(0) > len(head) / 4:
@@ -42,6 +45,7 @@ def as_utf8(data: bytearray, name: str, encoding: str | None) -> bytes | bytearr
 
 
 def _decoded(data: bytearray, name: str, encoding: str | None) -> str:
+    """Decode as `encoding` or UTF-8. If none is given and UTF-8 fails, guess, with a warning."""
     try:
         return data.decode(encoding or "utf-8")
     except LookupError as error:
@@ -78,6 +82,7 @@ def _decoded(data: bytearray, name: str, encoding: str | None) -> str:
 
 
 def _likely_encodings(words: list[bytes]) -> list[str]:
+    """The legacy encodings, ordered by how natural these words look in each."""
     from charset_normalizer import from_bytes
 
     # Whatever is UTF-8 already says nothing about the rest.
@@ -95,10 +100,10 @@ def _likely_encodings(words: list[bytes]) -> list[str]:
         rises = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
         odd = rises or bool(_UNUSUAL.search(text) or set(signs) - _SYMBOLS)
         return (
-            chaos.get(name, 0.3)
-            + 0.2 * odd
-            + 0.005 * _LEGACY.index(name)
-            + 0.02 * (name != "cp1252")
+            chaos.get(name, _REJECTED)
+            + _ODD_TEXT * odd
+            + _PER_PLACE * _LEGACY.index(name)
+            + _NOT_CP1252 * (name != "cp1252")
         )
 
     return sorted(_LEGACY, key=doubt)

@@ -1,4 +1,4 @@
-"""Tell apart the blocks of a table that gives each sample several numbers."""
+"""Group columns into blocks of one kind, such as counts, FPKM or ratios, and choose one block."""
 
 import re
 from collections import defaultdict
@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pkf._core.kinetics import MIN_POINTS
 from pkf._messages import Message, Option, listing, logger
+from pkf.io import _scores as scores
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._samples._file_names import base_names
 
-# The earlier is preferred. A space stands for any separator, or none.
+# Kinds of measurement, the most preferred first. A space stands for any separator, or none.
 _MEASURES = [
     r"(max )?lfq( intensity)?|reporter intensity corrected|avg signal",
     r"abundances? normali[sz]ed|normali[sz]ed abundances?",
@@ -30,7 +32,7 @@ _DERIVED = (
     r"|peptides|psms?|ms ms|spectral|sequence coverage|score|razor|unique"
     r"|total(?= intensity)|variability"
 )
-# Also the names of conditions, so these need the values to agree.
+# These may name a statistic or a condition, so the values must decide.
 _DOUBTFUL = re.compile(
     r"(?<![a-z])(sd|se|sem|std|err(or)?|cv|fc|raw|norm|p|diff|delta)(?![a-z])", re.I
 )
@@ -41,7 +43,12 @@ _WORDS = re.compile(
     re.IGNORECASE,
 )
 _DERIVED_RANK = len(_MEASURES) + 1
-_FEWEST_ROWS_FOR_SCALE = 20
+# Values of `distance`: from the first, columns differ in scale; from the second, in what they hold.
+_OTHER_SCALE, OTHER_KIND = 1, 3
+# Scales are compared on fewer rows if the groups also differ in their number of columns.
+_FEWEST_ROWS_FOR_SCALE, _FEWEST_ROWS_IF_UNEQUAL = 20, 4
+_FEWEST_VALUES_FOR_KIND = 30
+_SMALL_SHARE = 0.2
 
 
 class Block(NamedTuple):
@@ -55,13 +62,13 @@ class Block(NamedTuple):
     """The names with the block's own words blanked out."""
 
     def only(self, places: Iterable[int]) -> "Block":
-        """Some of its columns."""
+        """The block with only the columns at these places in it."""
         own = [(self.columns[i], self.names[i], self.stems[i]) for i in places]
         return Block(self.label, self.rank, *map(list, zip(*own, strict=True)))
 
 
 def rank_of(heading: str) -> int:
-    """0 if a heading names no kind of measure; otherwise more, the less it is preferred."""
+    """The rank of the measure that a heading names: 1 is the most preferred, and 0 is none."""
     return max((int(str(match.lastgroup)[4:]) for match in _WORDS.finditer(heading)), default=0)
 
 
@@ -71,7 +78,7 @@ def is_derived(heading: str) -> bool:
 
 
 def blocks_of(table: Table, columns: list[int], request: Request) -> list[Block]:
-    """By the words in their headings, and then by their values."""
+    """Group columns by the measure that their headings name, and then by their values' scale."""
     if request.values:
         columns = chosen_columns(table, columns, request.values)
     groups, pattern = defaultdict(list), request.pattern
@@ -81,7 +88,7 @@ def blocks_of(table: Table, columns: list[int], request: Request) -> list[Block]
         if pattern is not None:
             if not (match := pattern.search(name) or pattern.search(table.header[column])):
                 continue
-            # What the user's groups take is part of the design.
+            # Text that the pattern captures is part of the design, so it names no measure.
             for part in filter(None, match.groupdict().values()):
                 words = words.replace(part, " ")
         label = "" if request.values else _label(words)
@@ -98,12 +105,12 @@ def _label(name: str) -> str:
 
 
 def _unblanked_if_needed(block: Block) -> Block:
-    """Several kinds that the user chose together differ in their own words."""
+    """Keep the measures' words if the user chose several kinds, since they tell columns apart."""
     return block._replace(stems=block.names) if len(set(map(_label, block.names))) > 1 else block
 
 
 def chosen_columns(table: Table, candidates: list[int], values: Sequence[str]) -> list[int]:
-    """Those that `values` names: by heading, by block, by a wildcard or by part of the heading."""
+    """The columns that `values` names: by heading, block, wildcard or part of the heading."""
     tests: list[Callable[[str, str], bool]] = [
         lambda heading, text: heading == text,
         lambda heading, text: _label(heading) == re.sub(r"[\W_]+", " ", text).strip(),
@@ -121,7 +128,11 @@ def chosen_columns(table: Table, candidates: list[int], values: Sequence[str]) -
 
 
 def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]:
-    """Columns that repeat the times on another scale, or of another kind, are no condition."""
+    """Split off columns that repeat a block's times but hold another kind of number.
+
+    Columns are grouped by the words in their headings. A group with a word of its own, such as SD,
+    is taken for a condition unless its values differ in scale or kind from the main group's.
+    """
     families = defaultdict(list)
     for place, stem in enumerate(block.stems):
         families[frozenset(re.findall(r"[^\W\d_]{2,}|(?<![^\W_])[pP](?![^\W_])", stem))].append(
@@ -132,7 +143,7 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
     )
     if has_means and not block.rank and (word := _DOUBTFUL.search(" ".join(main_words))):
         return [block._replace(label=word[0].casefold(), rank=_DERIVED_RANK)]
-    if len(main) < 3:
+    if len(main) < MIN_POINTS:
         return [block]
 
     def numbers(places: list[int]) -> set[str]:
@@ -149,8 +160,9 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
         ]
         is_doubtful = _DOUBTFUL.search(" ".join(own)) is not None
         gap = distance(table, *([block.columns[i] for i in each] for each in (places, main)))
-        enough = len(table) >= (_FEWEST_ROWS_FOR_SCALE if len(places) == len(main) else 4)
-        if own and ((is_doubtful and (gap > 1 or has_means)) or (gap >= 3 and enough)):
+        fewest = _FEWEST_ROWS_FOR_SCALE if len(places) == len(main) else _FEWEST_ROWS_IF_UNEQUAL
+        is_statistic = is_doubtful and (gap > _OTHER_SCALE or has_means)
+        if own and (is_statistic or (gap >= OTHER_KIND and len(table) >= fewest)):
             rank = _DERIVED_RANK if is_doubtful else block.rank
             labels |= dict.fromkeys(places, (own[0].casefold(), rank))
     return [
@@ -160,7 +172,10 @@ def _split_by_values(table: Table, block: Block, has_means: bool) -> list[Block]
 
 
 def distance(table: Table, some: list[int], others: list[int]) -> float:
-    """The log of the ratio of two sets of columns' scales; at least 3 if their kinds differ."""
+    """How unlike two sets of columns are: the log of the ratio of their median magnitudes.
+
+    It is at least `OTHER_KIND` if they differ in kind, as whole numbers do from fractions.
+    """
     a, b = (x[np.isfinite(x) & (x != 0)] for x in (table.glance.values[c] for c in (some, others)))
     if min(np.unique(a).size, np.unique(b).size) < 2:
         return 0
@@ -168,10 +183,12 @@ def distance(table: Table, some: list[int], others: list[int]) -> float:
     gap = np.ptp([np.log(np.quantile(np.abs(x), 0.5)) for x in (a, b)])
     signs = sorted([(a < 0).mean(), (b < 0).mean()])
     wholes = sorted([(a % 1 == 0).mean(), (b % 1 == 0).mean()])
-    differ = (signs[0] == 0 and signs[1] > 0.2 and gap > 1) or (
-        wholes[0] < 0.2 and wholes[1] == 1 and min(a.size, b.size) >= 30
+    differ = (signs[0] == 0 and signs[1] > _SMALL_SHARE and gap > _OTHER_SCALE) or (
+        wholes[0] < _SMALL_SHARE
+        and wholes[1] == 1
+        and min(a.size, b.size) >= _FEWEST_VALUES_FOR_KIND
     )
-    return float(max(gap, 3 * differ))
+    return float(max(gap, OTHER_KIND * differ))
 
 
 class Choice(NamedTuple):
@@ -182,7 +199,7 @@ class Choice(NamedTuple):
     is_clear: bool
 
     def confirm(self, table: Table) -> None:
-        """Ask, or say what was set aside."""
+        """Raise if the choice is unclear; otherwise warn of any blocks that were passed over."""
         if not self.passed_over:
             return
         taken, *others = (_option(table, block) for block in (self.block, *self.passed_over))
@@ -204,8 +221,8 @@ class Choice(NamedTuple):
             Message(
                 f"Took the {len(self.block.columns)} columns such as "
                 f"{table.header[self.block.columns[0]]!r} "
-                f"for the samples. Those such as {listing(firsts)} went to var; to take them, pass "
-                "",
+                f"for the samples. Those such as {listing(firsts)} went to var; "
+                "to take them, pass ",
                 others[0],
                 ".",
             )
@@ -226,10 +243,8 @@ def choose_block(blocks: list[Block], n_samples: Callable[[Block], int]) -> Choi
     counts = [n_samples(block) for block in blocks]
     real = [(n, b) for n, b in zip(counts, blocks, strict=True) if n > 1]
     found = real or [(len(block.columns), block) for block in blocks]
-    merits = [
-        (count * (0.3 if block.rank == _DERIVED_RANK else 1), block) for count, block in found
-    ]
-    most = max(merit for merit, _ in merits)
-    best, *rest = sorted(merits, key=lambda pair: (pair[0] < 0.75 * most, pair[1].rank, -pair[0]))
-    ties = [b for merit, b in rest if merit >= 0.75 * most and b.rank == best[1].rank == 0]
+    merits = [(n * (scores.DERIVED_WEIGHT if b.rank == _DERIVED_RANK else 1), b) for n, b in found]
+    enough = scores.NEARLY_MOST * max(merit for merit, _ in merits)
+    best, *rest = sorted(merits, key=lambda pair: (pair[0] < enough, pair[1].rank, -pair[0]))
+    ties = [b for merit, b in rest if merit >= enough and b.rank == best[1].rank == 0]
     return Choice(best[1], [block for _, block in rest] if real else [], not (ties and real))

@@ -9,15 +9,23 @@ from anndata import AnnData
 
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
+from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
-from pkf.io._matrix._blocks import Block, blocks_of, choose_block, chosen_columns, distance
+from pkf.io._matrix._blocks import (
+    OTHER_KIND,
+    Block,
+    blocks_of,
+    choose_block,
+    chosen_columns,
+    distance,
+)
 from pkf.io._matrix._design_rows import design_rows
 from pkf.io._matrix._features import read_features
 from pkf.io._matrix._reading import Reading
 from pkf.io._request import Request
 from pkf.io._roles import UNTIMED, has_role
-from pkf.io._samples._name_times import SETTLED, evidence_of_times, find_times
+from pkf.io._samples._name_times import find_times, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._sheet import Match, Sheet
 
@@ -25,7 +33,7 @@ _A_SAMPLE = re.compile(rf"(?<![a-z]){UNTIMED}(?![a-z])", re.IGNORECASE)
 
 
 def by_columns(table: Table, request: Request) -> Reading:
-    """With the design in rows under the header, or else in the names."""
+    """Read columns as samples, with the design from rows under the header, or from headings."""
     design = design_rows(table, request)
     table = design.rest
     candidates = _possible_samples(table, request)
@@ -38,10 +46,12 @@ def by_columns(table: Table, request: Request) -> Reading:
             timed = [column for column in chosen if design.sheet.cells[column, design.time]]
             return read_features(table, timed, design.describe(timed, request), request)
 
-        return Reading("columns", SETTLED - 2, described, "the row of times")
+        return Reading("columns", scores.ROW_OF_TIMES, described, "the row of times")
     if not (blocks := blocks_of(table, candidates, request)):
-        return Reading("columns", -1, lambda: _refuse_no_samples(table, candidates, request))
-    choice = choose_block(blocks, lambda block: _evidence(block, request)[1])
+        return Reading(
+            "columns", scores.NOTHING, lambda: _refuse_no_samples(table, candidates, request)
+        )
+    choice = choose_block(blocks, lambda block: _clues(block, request)[1])
 
     def named() -> AnnData:
         choice.confirm(table)
@@ -60,18 +70,19 @@ def by_columns(table: Table, request: Request) -> Reading:
             table, block.columns, obs.set_axis(distinct_strings(block.names)), request
         )
 
-    strength = _evidence(choice.block, request)[0]
+    strength = _clues(choice.block, request)[0]
     return Reading("columns", strength, named, f"the headings {listing(choice.block.names, 3)}")
 
 
-def _evidence(block: Block, request: Request) -> tuple[float, int]:
+def _clues(block: Block, request: Request) -> tuple[float, int]:
+    """The strength of a block's headings as sample names, and how many of them hold a time."""
     if request.pattern is not None:
-        return SETTLED + 2, len(block.columns)
-    return evidence_of_times(block.stems, request)[:2]
+        return scores.PATTERN_IN_HEADINGS, len(block.columns)
+    return time_clues(block.stems, request)[:2]
 
 
 def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
-    """With the design in a sheet."""
+    """Read columns as samples, with the design from a sheet that lists their headings."""
     table = design_rows(table, request).rest
     request = replace(request, pattern=None)
     candidates = _possible_samples(table, request)
@@ -107,7 +118,11 @@ def _stripped(block: Block) -> list[str]:
 
 
 def _possible_samples(table: Table, request: Request) -> list[int]:
-    """Columns of numbers that are no known annotation, and spoilt columns named like those."""
+    """The columns that may be samples.
+
+    These are the numeric ones that are no known annotation or id, and any whose heading differs
+    from theirs only in its numbers: a sample with bad cells must be reported, not taken for text.
+    """
     header = table.header
     ids = None if request.id_key is None else table.place_of(request.id_key, "id_key")
     open_columns = [
@@ -141,7 +156,7 @@ def _shape(name: str) -> str:
 
 
 def _without_strays(table: Table, block: Block, request: Request) -> Block:
-    """A column without a time stays if it seems to be a sample, such as a blank."""
+    """The block without the columns that have no time and do not look like samples."""
     if request.pattern is not None or request.values:
         return block
     numbered = [i for i, stem in enumerate(block.stems) if re.search(r"\d", stem)]
@@ -154,7 +169,12 @@ def _without_strays(table: Table, block: Block, request: Request) -> Block:
 
 
 def _like_samples(table: Table, columns: list[int], samples: list[int], by_name: bool) -> list[int]:
-    """Those that a word marks as samples, or that resemble them."""
+    """Those of `columns` that look like samples.
+
+    A heading does if it has a word such as "blank", or differs from a sample's only in its numbers.
+    Otherwise the values must be on the samples' scale, and the heading built like theirs; without
+    `by_name`, it only needs a number if all of theirs have one.
+    """
 
     def words(column: int) -> set[str]:
         return set(re.findall(r"[^\W\d_]{2,}", table.header[column].casefold()))
@@ -170,7 +190,7 @@ def _like_samples(table: Table, columns: list[int], samples: list[int], by_name:
         is_numbered = "0" in _shape(name)
         is_built_alike = len(re.findall(r"[^\W_]+", name)) in lengths and words(column) & known
         fits = is_built_alike or (not by_name and (is_numbered or not are_numbered))
-        return bool(fits) and distance(table, [column], samples[:50]) < 3
+        return bool(fits) and distance(table, [column], samples[:50]) < OTHER_KIND
 
     return list(filter(is_like, columns))
 
@@ -180,8 +200,7 @@ def _mention_strays(table: Table, columns: list[int], request: Request) -> None:
         warn(
             Message(
                 f"The numbers in {listing(table.header[c] for c in columns)} went to var, not X, "
-                "since "
-                "they do not look like the samples. If they are, name all the samples with ",
+                "since they do not look like the samples. If they are, name all the samples with ",
                 Option("values"),
                 " or in a sample sheet.",
             )
@@ -207,7 +226,7 @@ def _refuse_no_samples(table: Table, candidates: list[int], request: Request) ->
 
 
 def _refuse_headless(table: Table, headings: list[str]) -> None:
-    """A first row of counts would pass for a header of bare times."""
+    """Raise if a header of bare numbers looks like a first row of data, and not like times."""
     corner = table.header[0]
     if not all(map(is_number, headings)) or not corner or has_role(corner, "feature"):
         return

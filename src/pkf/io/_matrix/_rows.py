@@ -10,6 +10,7 @@ from anndata import AnnData
 from pkf._core.compiled import Ints
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger
+from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
 from pkf.io._grid._table import Table
 from pkf.io._matrix._blocks import chosen_columns
@@ -21,22 +22,27 @@ from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._obs import describe_rows, named
 from pkf.io._samples._sheet import Sheet
-from pkf.io._samples._slots import MARGIN
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
+
+_MOST_TEXT_COLUMNS_MATCHED = 10
+# A column with far more names than the sheet has rows names features, not samples.
+_MOST_NAMES_PER_SHEET_ROW, _SPARE_NAMES = 20, 100
 
 
 def by_rows(table: Table, request: Request) -> Reading:
-    """With the design in some of the columns."""
+    """Read rows as samples, with the times from the column that most clearly holds them."""
     time = (
         named_time_column(table, request) if request.pattern is None or request.time_key else None
     )
-    guesses = [] if time and time.strength > 8 else guessed_time_columns(table, request)
+    is_evident = time and time.strength >= scores.EVIDENT_COLUMN
+    guesses = [] if is_evident else guessed_time_columns(table, request)
     if guesses and (time is None or guesses[0].strength > time.strength):
         time, *rest = guesses
-        close = (x for x in rest if x.strength > max(time.strength - MARGIN, 0) and not x.in_names)
+        floor = max(time.strength - scores.MARGIN, scores.HINT)
+        close = (x for x in rest if x.strength > floor and not x.in_names)
         time = time._replace(rivals=tuple(x.column for x in close))
     if time is None:
-        return Reading("rows", -1, lambda: _refuse_no_times(table))
+        return Reading("rows", scores.NOTHING, lambda: _refuse_no_times(table))
     if request.pattern is not None:
         time = time._replace(in_names=True)
     return Reading(
@@ -58,6 +64,7 @@ def _refuse_no_times(table: Table) -> AnnData:
 
 
 def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
+    """Build the result from a column of times: pivot a long table, or take rows for samples."""
     first = table.cells.row(0).cells
     if (
         len(table) > 1
@@ -87,6 +94,7 @@ def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
 
 
 def _each_row(table: Table, features: list[int], obs: pd.DataFrame, request: Request) -> AnnData:
+    """Build the result with a sample for each row, and these columns as its features."""
     if not features:
         raise ValueError(
             Message(
@@ -103,16 +111,18 @@ def _each_row(table: Table, features: list[int], obs: pd.DataFrame, request: Req
 
 
 def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
-    """With the design in a sheet that names the rows."""
+    """Read rows as samples, with the design from a sheet that lists the names in some column."""
     header = table.header
-    text = np.flatnonzero(~table.is_numeric)[:10].tolist()
+    text = np.flatnonzero(~table.is_numeric)[:_MOST_TEXT_COLUMNS_MATCHED].tolist()
     places = dict.fromkeys([0, *text, *filter(None, [find_column(header, "sample")])])
     options = []
     for column in places:
         names = pc.unique(table.cells.arrow(column))
-        # There are not many more samples than the sheet lists.
         is_time = has_role(header[column], "time") and sheet.names_its_samples
-        if len(names) <= 20 * len(sheet.table) + 100 and not is_time:
+        if (
+            len(names) <= _MOST_NAMES_PER_SHEET_ROW * len(sheet.table) + _SPARE_NAMES
+            and not is_time
+        ):
             match = sheet.match(names.to_pylist())
             if sheet.identifies(match):
                 options.append((match, column, np.array(names.to_pylist(), object)))
@@ -121,6 +131,7 @@ def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     match, axis, distinct = max(options, key=lambda option: option[0].merit)
 
     def build() -> AnnData:
+        """Keep the rows that the sheet lists, and pivot them if the table is long."""
         sheet.check(match, distinct[match.rows < 0].tolist(), table.name)
         codes = table.codes(axis)
         own = table.pick(match.rows[codes] >= 0)

@@ -1,4 +1,4 @@
-"""Choose between the readings of a table, and apply a sheet to the one that wins."""
+"""Choose between reading a table's samples as columns and as rows. `_scores` explains the scale."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._messages import Message, Option
+from pkf.io import _scores as scores
 from pkf.io._grid._table import Table
 from pkf.io._matrix._columns import by_columns, by_columns_in
 from pkf.io._matrix._reading import Reading
@@ -17,16 +18,16 @@ from pkf.io._roles import WELL
 from pkf.io._samples._name_times import UnclearNamesError
 from pkf.io._samples._obs import with_conditions
 from pkf.io._samples._sheet import Sheet
-from pkf.io._samples._slots import MARGIN
-
-# A table with times of its own at least this clear can have a sheet for its wells.
-_CLEAR_ENOUGH = 4
 
 
 # A step between huge values may become infinite, and still compares as it should.
 @np.errstate(over="ignore")
 def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading:
-    """Its strength is 0 or less if building it can only explain why there is none."""
+    """The strongest reading of a table, with the sample sheet applied if there is one.
+
+    There is always a result. If no times are found, or the sheet matches nothing, its strength is 0
+    or less, and its `build` normally raises an error that says what to pass.
+    """
     if sheet is None:
         return _by_itself(table, request)
     proposals = {"columns": by_columns_in, "rows": by_rows_in}
@@ -35,9 +36,10 @@ def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading
     )
     if matched.strength > 0 and sheet.time is not None:
         return matched
+    # The table may have clear times of its own, and the sheet only label its wells or samples.
     own = _by_itself(table, replace(request, time_key=None) if sheet.time else request)
-    has_time_column = own.orientation == "rows" and own.strength >= 9
-    is_other_way = own.orientation != matched.orientation and own.strength >= _CLEAR_ENOUGH
+    has_time_column = own.orientation == "rows" and own.strength >= scores.EVIDENT_COLUMN
+    is_other_way = own.orientation != matched.orientation and own.strength >= scores.LIKELY_COLUMN
     if matched.strength > 0 and not is_other_way and not has_time_column:
         return matched
 
@@ -60,6 +62,10 @@ def _ways(request: Request) -> list[str]:
 
 
 def _by_itself(table: Table, request: Request) -> Reading:
+    """The stronger of the readings by columns and by rows, without a sheet.
+
+    If the weaker is within the margin, building the result raises an error that offers both.
+    """
     proposals = {"columns": by_columns, "rows": by_rows}
     ways = ["rows"] if request.time_key is not None else _ways(request)
     readings = [proposals[way](table, request) for way in ways]
@@ -90,13 +96,16 @@ def _by_itself(table: Table, request: Request) -> Reading:
 
     if best.strength <= 0 and down.basis:
         return across._replace(build=explain)
-    return (
-        best._replace(build=ask) if others[0].strength > max(best.strength - MARGIN, 0.25) else best
-    )
+    is_close = others[0].strength > max(best.strength - scores.MARGIN, scores.HEADING_ALONE)
+    return best._replace(build=ask) if is_close else best
 
 
 def _described(adata: AnnData, sheet: Sheet, table: Table) -> AnnData:
-    """The sheet names what was read: its samples, its wells, or the labels in a column."""
+    """Add a sheet's labels to a table that was read with its own times.
+
+    The sheet is matched to the samples, to the features (as wells) or to a column of obs, whichever
+    fits best. What it does not list is left out.
+    """
     obs = adata.obs
     places = {"samples": obs.index.to_numpy()}
     if sheet.time is None:

@@ -16,12 +16,13 @@ _RUN = re.compile(r"[^\W_]+|[\W_]+")
 Part = tuple[str, list[str]]
 """A role, and each name's text."""
 _LONGEST_PATTERN = 400
+_FEWEST_TIMES_PER_CONDITION = 1.5  # On average.
 _CLASSES = ("[0-9]", "[0-9]+", "[0-9.]+", "[A-Za-z]+", "[A-Za-z0-9]+")
 _REPLICATE = re.compile(rf"(?i:{REPLICATE})?\d\d?|[A-Za-z]|[IV]{{1,4}}")
 
 
 def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
-    """A column for each named group. Every name must match."""
+    """The design by the user's `pattern`: a column for each named group. All names must match."""
     matches = [re.search(request.pattern or "", name) for name in names]
     groups = pd.DataFrame([match.groupdict("") for match in matches if match], dtype=object)
     if len(groups) < len(names):
@@ -34,7 +35,7 @@ def design_by_pattern(names: Sequence[str], request: Request) -> pd.DataFrame:
 
 
 def repeat_bases(names: Sequence[str]) -> list[str]:
-    """Without the .1, .2 that R and pandas add to a name that they have seen before."""
+    """The names without the .1, .2 that R and pandas add to one that they have seen before."""
     known = set(names)
     return [base if (base := re.sub(r"\.\d+$", "", name)) in known else name for name in names]
 
@@ -42,7 +43,10 @@ def repeat_bases(names: Sequence[str]) -> list[str]:
 def pattern_for(
     names: Sequence[str], numbers: Sequence[Number | None], with_replicates: bool = True
 ) -> str | None:
-    """One that takes these numbers for the time, and the rest for condition or replicate."""
+    """A pattern that takes these numbers for the time, and the rest for condition or replicate.
+
+    None if no pattern of a readable length does.
+    """
     triples = zip(names, repeat_bases(names), numbers, strict=True)
     own = [(base if n.stop <= len(base) else name, n) for name, base, n in triples if n]
     times = [name[n.start : n.stop] for name, n in own]
@@ -67,7 +71,10 @@ def pattern_for(
 
 
 def _parts(texts: list[str], times: list[str]) -> list[Part]:
-    """Words and gaps, lined up from the ends; whatever differs between those is one part."""
+    """Split texts into parts that line up, and give each part a role.
+
+    Words and gaps are lined up from both ends. What is left in the middle is one part.
+    """
     runs = [_RUN.findall(text) for text in texts]
     sides: tuple[list[list[str]], list[list[str]]] = [], []
     for end, side in zip((-1, 0), sides, strict=True):
@@ -77,14 +84,15 @@ def _parts(texts: list[str], times: list[str]) -> list[Part]:
 
     def role(column: list[str]) -> str:
         # Labels that do not recur at other times name individuals.
-        recurs = len(set(zip(column, times, strict=True))) >= 1.5 * len(set(column))
+        n_pairs = len(set(zip(column, times, strict=True)))
+        recurs = n_pairs >= _FEWEST_TIMES_PER_CONDITION * len(set(column))
         return "" if len(set(column)) == 1 else "condition" if recurs else "individual"
 
     return [(role(x), x) for x in (*sides[1], *[middle] * any(middle), *sides[0][::-1])]
 
 
 def _with_replicate(parts: list[Part]) -> list[Part]:
-    """The last small number or letter that varies; or else a word's last digit."""
+    """Give the replicate's role to the last short label that varies, or to a word's last digit."""
     varying = [
         (place, texts) for place, (role, texts) in enumerate(parts) if role and role != "time"
     ]
@@ -100,7 +108,7 @@ def _with_replicate(parts: list[Part]) -> list[Part]:
 
 
 def _literal(text: str) -> str:
-    """With few backslashes, which shells and string literals treat differently."""
+    """Escape text with few backslashes, which shells and string literals treat differently."""
     return re.sub(r"[.$*+?{}|()]", r"[\g<0>]", re.sub(r"[\^\[\]\\]", r"\\\g<0>", text))
 
 

@@ -13,16 +13,18 @@ import pandas as pd
 from pkf._core.compiled import Ints
 from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
+from pkf.io import _scores as scores
 from pkf.io._grid._cells import Cells
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
 from pkf.io._roles import find_column, has_role
 from pkf.io._samples._file_names import base_names
-from pkf.io._samples._name_times import UnclearNamesError, evidence_of_times
+from pkf.io._samples._name_times import UnclearNamesError, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._obs import describe_rows, with_conditions
-from pkf.io._samples._slots import CLEAR
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
+
+_SHARED_BY = 0.8  # A word in this share of the names is no part of a sample's own name.
 
 
 class Match(NamedTuple):
@@ -32,6 +34,7 @@ class Match(NamedTuple):
     rows: Ints
     """For each name, its row in the sheet, or -1."""
     merit: float
+    """The number of rows found, weighted by the column; 0 if too few were. See `_scores`."""
 
     @property
     def n_found(self) -> int:
@@ -58,7 +61,7 @@ class Sheet:
     table: Table
     request: Request
     makes_conditions: bool = False
-    """Whether its labels become conditions though none is called so."""
+    """Whether to make a condition from its other columns, if none is headed as one."""
 
     @cached_property
     def time(self) -> TimeColumn | None:
@@ -67,13 +70,14 @@ class Sheet:
 
     @cached_property
     def _usual(self) -> int | None:
+        """The column that is headed as the samples' names, or else as "id"."""
         header = self.table.header
         ids = (column for column, name in enumerate(header) if name.casefold() == "id")
         return next(ids, None) if (found := find_column(header, "sample")) is None else found
 
     @cached_property
     def _listed(self) -> dict[int, list[str]]:
-        """Each column's names, those of the likeliest first."""
+        """Each column's cells, starting with the column most likely to name the samples."""
         time = self.time and self.time.column
         order = sorted(range(len(self.table.header)), key=lambda c: (c != self._usual, c == time))
         return {c: self.table.cells[:, c].tolist() for c in order}
@@ -96,7 +100,7 @@ class Sheet:
         )
 
     def for_table(self, table: Table) -> "Sheet":
-        """`time_key` can name a column of the table and not of the sheet."""
+        """The sheet, without `time_key` if that names a column of the table and none of its own."""
         key = str(self.request.time_key).casefold()
         in_table, in_sheet = (key in map(str.casefold, x.titles) for x in (table, self.table))
         return (
@@ -106,13 +110,12 @@ class Sheet:
         )
 
     def match(self, names: Sequence[str]) -> Match:
-        """By the column that finds the most."""
+        """Look the names up in each column of the sheet, and return the best match."""
         keys = _loosely(names), _loosely(_without_shared(base_names(names)))
         found = []
         for column, listed in self._listed.items():
             rows = _match(names, keys, listed)
-            # A column of running numbers must not win over the names because one is mistyped.
-            factor = 2 if column == self._usual else 1
+            factor = scores.SAMPLE_COLUMN_WEIGHT if column == self._usual else 1
             found.append(Match(column, rows, factor * np.unique(rows[rows >= 0]).size))
         best = max(found, key=lambda match: match.merit)
         return best if best.n_found >= min(2, len(self.table)) else best._replace(merit=0)
@@ -123,16 +126,16 @@ class Sheet:
         return ValueError(
             Message(
                 f"The samples of {self.table.name} ({listing(listed, 4)}) match neither the "
-                "columns "
-                f"of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the names the "
-                "same in both; `pkf inspect FILE --write-sheet sheet.csv` writes them out."
+                f"columns of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the "
+                "names the same in both; `pkf inspect FILE --write-sheet sheet.csv` writes them "
+                "out."
             )
         )
 
     def check(
         self, match: Match, unlisted: Sequence[str], source: str, may_be_few: bool = False
     ) -> None:
-        """Say what is left out, and refuse to leave out most."""
+        """Warn of unmatched samples. Raise if most are unlisted, or if one has two designs."""
         name, listed = self.table.name, self._listed[match.column]
         logger.info(f"Matched samples by the column {self.table.titles[match.column]!r} of {name}.")
         self.table.say()
@@ -140,9 +143,8 @@ class Sheet:
             raise ValueError(
                 Message(
                     f"{name} names only {match.n_found} of the {match.n_found + len(unlisted)} "
-                    "samples "
-                    f"of {source}, and not {listing(unlisted)}. Add them, or to leave them out, "
-                    "pass ",
+                    f"samples of {source}, and not {listing(unlisted)}. Add them, or to leave "
+                    "them out, pass ",
                     Option("subset", True),
                     ".",
                 )
@@ -158,7 +160,7 @@ class Sheet:
         self._refuse_conflicts(match)
 
     def _refuse_conflicts(self, match: Match) -> None:
-        """A sample may be listed once for each lane, but not with two designs."""
+        """Raise if a sample is listed with two times or conditions. A plain repeat is allowed."""
         design = [self.time and self.time.column, find_column(self.table.header, "condition")]
         columns = [match.column, *(column for column in design if column is not None)]
         rows = pd.DataFrame(self.table.cells[:, columns]).drop_duplicates()
@@ -177,7 +179,7 @@ class Sheet:
         return obs.set_axis(distinct_strings(names))
 
     def describe(self, match: Match) -> pd.DataFrame:
-        """The design of the names that were found, with times from wherever they are."""
+        """Make obs for the names that were found. Times come from a column, or from names."""
         time = self.time
         if time is None and self.request.pattern is None:
             time = self._unnamed_time(match)
@@ -197,16 +199,19 @@ class Sheet:
         return obs
 
     def _unnamed_time(self, match: Match) -> TimeColumn | None:
-        """Another column than the names', if it has times more clearly than they do."""
-        own = evidence_of_times(base_names(self._listed[match.column]), self.request).strength
+        """Guess the column of times, where none is headed as such.
+
+        None if the sample names should give the times. Raises if neither can.
+        """
+        own = time_clues(base_names(self._listed[match.column]), self.request).strength
         found = [
             t for t in guessed_time_columns(self.table, self.request) if t.column != match.column
         ]
-        found.sort(key=lambda time: (time.strength < CLEAR, time.in_names))
-        if own >= CLEAR or (own and not (found and found[0].strength >= CLEAR)):
-            return None
-        if found and found[0].strength >= CLEAR:
+        found.sort(key=lambda time: (time.strength < scores.CLEAR, time.in_names))
+        if own < scores.CLEAR and found and found[0].strength >= scores.CLEAR:
             return found[0]
+        if own:
+            return None
         cure = Option("time_key", self.table.titles[found[0].column] if found else ...)
         raise ValueError(
             Message(
@@ -218,6 +223,10 @@ class Sheet:
         )
 
     def _design_in_names(self, match: Match, obs: pd.DataFrame, required: bool) -> pd.DataFrame:
+        """The design that the matched names, or GEO's titles, hold.
+
+        Unless it is `required`, unclear names give no columns in place of an error.
+        """
         rows = match.rows[match.rows >= 0]
         names = self.table.cells[rows, match.column].tolist()
         if self.makes_conditions and "title" in obs:
@@ -241,7 +250,7 @@ class Sheet:
 
 
 def _loosely(names: Sequence[str]) -> list[str]:
-    """Without what file names, R and careless typing add or change."""
+    """The names for loose matching: without case, punctuation, paths, R's X or the 0 of A01."""
     plain = (re.sub(r"[\W_]+", "_", name.casefold()).strip("_") for name in base_names(names))
     return [re.sub(r"^x(?=\d)|(?<=^[a-p])0(?=\d$)", "", name) for name in plain]
 
@@ -251,7 +260,7 @@ def _without_shared(names: Sequence[str]) -> list[str]:
     words = [re.findall(r"[^\W_]+", name) for name in names]
     for end in (0, -1):
         while usual := Counter(each[end] for each in words if len(each) > 1).most_common(1):
-            if usual[0][1] < max(0.8 * len(names), 2):
+            if usual[0][1] < max(_SHARED_BY * len(names), 2):
                 break
             words = [
                 each
@@ -265,12 +274,15 @@ def _without_shared(names: Sequence[str]) -> list[str]:
 
 
 def _match(names: Sequence[str], keys: tuple[list[str], ...], listed: Sequence[str]) -> Ints:
-    """For each name, its row or -1. The second of a name that both repeat gets the second row."""
+    """Each name's row in `listed`, or -1: by its exact spelling, or else by its loose `keys`.
+
+    If both lists repeat a name, its copies are paired in order.
+    """
     exact = defaultdict(list)
     for row, name in enumerate(listed):
         exact[name].append(row)
     exact.pop("", None)
-    # As `pkf inspect` writes repeated names.
+    # A sheet from `pkf inspect` lists the second of a repeated name as "name (2)".
     if len(set(names)) < len(names) and all(
         x in exact for x in distinct_strings(names) if x[-1:] == ")"
     ):
@@ -285,7 +297,7 @@ def _match(names: Sequence[str], keys: tuple[list[str], ...], listed: Sequence[s
     loose = {
         key: name for key, name in zip(loose_keys, free, strict=True) if key and counts[key] == 1
     }
-    # Words are cut off only if that is the one way in.
+    # The keys without shared words are a last resort, for when nothing else matches.
     own = next((each for each in keys if any(key in loose for key in each)), keys[0])
     own = keys[0] if len(free) < len(exact) else own
     rows, seen = [], Counter[str]()

@@ -1,4 +1,4 @@
-"""Weigh each number in a set of names as the time."""
+"""Find the numbers in sample names, and score each choice of them as the time (see `_scores`)."""
 
 import re
 from collections import Counter, defaultdict
@@ -11,6 +11,8 @@ import numpy as np
 
 from pkf._core.kinetics import MIN_POINTS
 from pkf._design import unit_of
+from pkf.io import _scores as scores
+from pkf.io._scores import BARE, CLEAR, HOURS, LETTER, LETTER_T
 
 REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r|#)"
 INDIVIDUAL = r"sample|mouse|animal|donor|patient|subject|plant|well|lane|run|gsm|[sed]rr"
@@ -28,13 +30,8 @@ _SUFFIX = re.compile(r"([ _.-]?)([a-z]+)", re.IGNORECASE)
 _NOT_TIME = re.compile(
     rf"(?<![a-z])(?:{REPLICATE}|{INDIVIDUAL}|batch|plate)[ _.-]?$|(?<![a-z])[slm]$", re.I
 )
-
-# How surely the text around a number makes it a time. Its values add about as much again.
-HOURS, CLEAR, LETTER_T, LETTER, BARE = 6.0, 5.0, 3.0, 2.5, 0.0
-_LIKE_AN_ID = 300
-_GOOD_FIT = 0.6
-MARGIN = 1.5
-"""By how much a reading must win."""
+_MOST_NUMBERS_TRIED = 6
+_LONGEST_SHORT_COUNT = 4
 
 
 class Number(NamedTuple):
@@ -47,14 +44,15 @@ class Number(NamedTuple):
 
 
 class Slot(NamedTuple):
-    """One number from each name that has it."""
+    """A candidate for the time: one number from each name, or None where a name has none."""
 
     numbers: tuple[Number | None, ...]
     mark: float
     score: float
     is_plausible: bool
+    """Whether it could be the time at all, whatever its score."""
     fit: float
-    """The share of the names that fall into courses."""
+    """The share of its names whose other letters recur at several times."""
 
     def contradicts(self, other: "Slot") -> bool:
         """Whether the two take different numbers from some name."""
@@ -63,7 +61,7 @@ class Slot(NamedTuple):
 
 
 def _with_dots_as_gaps(names: Sequence[str]) -> list[str]:
-    """In rep1.2h, and in A549.2h beside A549.6h and A549.24h, the dot is no decimal mark."""
+    """Replace by "_" each dot that is no decimal mark: in rep1.2h, or A549.2h beside A549.6h."""
     endings = defaultdict(set)
     for match in (match for name in names for match in _GLUED.finditer(name)):
         endings[match[1]].add(match[2])
@@ -92,6 +90,7 @@ def _with_dots_as_gaps(names: Sequence[str]) -> list[str]:
 
 @lru_cache(4096)
 def _numbers(name: str) -> list[Number]:
+    """The numbers in a name, each with its mark. Those such as rep2 or batch1 are left out."""
     found = []
     for match in _NUMBER.finditer(name):
         start, stop = match.span()
@@ -126,18 +125,22 @@ def is_counter(values: Sequence[str]) -> bool:
 
 
 def weigh_slots(names: Sequence[str]) -> list[Slot]:
-    """Every reading in which the time varies, the best first."""
+    """Every slot with at least two distinct times: the plausible first, and then by score."""
     numbers = list(map(_numbers, _with_dots_as_gaps(names)))
     n_numbered = sum(map(bool, numbers))
     distinct = dict.fromkeys(_consistent(names, picked) for picked in _alignments(numbers))
     slots = list(filter(None, (_weighed(names, picked, n_numbered) for picked in distinct)))
-    if any(slot.is_plausible and slot.fit >= _GOOD_FIT for slot in slots):
-        slots = [slot for slot in slots if slot.fit >= _GOOD_FIT]
+    if any(slot.is_plausible and slot.fit >= scores.GOOD_FIT for slot in slots):
+        slots = [slot for slot in slots if slot.fit >= scores.GOOD_FIT]
     return sorted(slots, key=lambda slot: (not slot.is_plausible, -slot.score))
 
 
 def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
-    """The first number of each name, the last, and so on; also among marked numbers alone."""
+    """Ways to pick a number from each name: the first, the last, and so on.
+
+    Places are counted in the names that have the usual count of numbers, then among all numbers,
+    and then among the marked ones alone.
+    """
     usual = Counter(len(found) for found in numbers if found).most_common(1)
     views = [[found * (len(found) == count) for found in numbers] for count, _ in usual]
     for least in (BARE, LETTER, CLEAR):
@@ -150,19 +153,24 @@ def _alignments(numbers: list[list[Number]]) -> Iterator[list[Number | None]]:
             ]
         )
     for view in views:
-        most = min(max(map(len, view), default=0), 6)
+        most = min(max(map(len, view), default=0), _MOST_NUMBERS_TRIED)
         for place in range(-most, most):
             yield [found[place] if -len(found) <= place < len(found) else None for found in view]
 
 
 def _consistent(names: Sequence[str], picked: list[Number | None]) -> tuple[Number | None, ...]:
-    """Where most numbers are marked, the 1 of QC_1 is not one of them; where few are, none is."""
+    """Drop the picked numbers that are unlike the others.
+
+    If at least half are marked, an unmarked one stays only if it is 0 or the rest of its name is
+    that of a marked one; so the 1 of QC_1 goes. Otherwise, marks below `CLEAR` are taken for chance
+    and removed.
+    """
     marked = [bool(n and n.mark) for n in picked]
     if 2 * sum(marked) < sum(map(bool, picked)):
         letters = [re.sub(r"[\W\d_]", "", name) for name in names]
         counts = Counter(each for each, n in zip(letters, picked, strict=True) if n)
         most_recur = 3 * list(counts.values()).count(1) < counts.total()
-        # Nor is a column such as Q3, whose letters no other has.
+        # A name such as Q3, whose letters no other has, is not part of the course.
         return tuple(
             None
             if n is None
@@ -188,6 +196,10 @@ def _bare(name: str, number: Number) -> Number:
 def _weighed(
     names: Sequence[str], picked: tuple[Number | None, ...], n_numbered: int
 ) -> Slot | None:
+    """Score the picked numbers as times, and judge whether they are plausible at all.
+
+    None if they do not vary. `n_numbered` is how many names have any number.
+    """
     own = [(name, n) for name, n in zip(names, picked, strict=True) if n]
     labels = [name[n.start : n.stop].casefold() for name, n in own]
     if len(set(labels)) < 2:
@@ -195,57 +207,64 @@ def _weighed(
     digits = [n.digits for _, n in own]
     values = sorted({float(re.split("[:dh]", text.replace(",", "."))[0]) for text in digits})
     marks = sorted(n.mark for _, n in own)
-    mark = max(marks[(len(marks) - 1) // 2], CLEAR * (5 * marks.count(HOURS) >= len(marks)))
+    has_hours = marks.count(HOURS) / len(marks) >= scores.SOME_HOURS
+    mark = max(marks[(len(marks) - 1) // 2], CLEAR * has_hours)
     is_whole = all(name.strip().lstrip("X") == n.digits for name, n in own)
     counts = is_counter(digits) and (mark < LETTER_T or is_whole)
     from_zero = values[0] <= 0
-    counts_from_zero = values == list(range(len(values))) and len(values) <= 4
+    counts_from_zero = values == list(range(len(values))) and len(values) <= _LONGEST_SHORT_COUNT
     score = (
         mark
-        + 2 * (len(set(labels)) >= MIN_POINTS)
-        + from_zero * (2 - counts_from_zero)
-        - 3 * counts
+        + scores.ENOUGH_TIMES_BONUS * (len(set(labels)) >= MIN_POINTS)
+        + (scores.SHORT_COUNT_BONUS if counts_from_zero else scores.FROM_ZERO_BONUS) * from_zero
+        - scores.COUNTER_PENALTY * counts
     )
     if not mark:
-        # As in Per2 and 10nM.
         glued = (
             re.match(r"[^\W\d_]", name[n.start - 1 : n.start] + name[n.stop :]) for name, n in own
         )
-        score -= 1.5 * all(glued)
+        score -= scores.GLUED_PENALTY * all(glued)
     if not mark or is_whole:
-        score -= 3 * (values[0] >= _LIKE_AN_ID)
+        score -= scores.ID_PENALTY * (values[0] >= scores.SMALLEST_ID)
     cover, fit = len(own) / n_numbered, _share_in_courses(own, labels)
     are_ids = (
         is_whole
-        and values[0] >= _LIKE_AN_ID
+        and values[0] >= scores.SMALLEST_ID
         and any(value % 5 for value in values)
         and len(values) == len(own)
         and np.ptp(np.diff(values)) > 0
     )
-    # Two of H1 and H9, or of 16S and 18S, make no course if there are other numbers.
+    # Just two weakly marked values are no times if the names have other numbers (H1_4, H9_4), or if
+    # they end in S (16S, 18S).
     is_alone = all(len(_numbers(name)) == 1 for name, _ in own) and not labels[0].endswith("s")
     is_sure = mark >= LETTER_T or (
         mark and (from_zero or len(values) >= MIN_POINTS or is_alone or values[0] % 1)
     )
-    could_be = fit >= _GOOD_FIT and could_be_times(digits, values)
-    is_plausible = cover >= 0.5 and bool(is_sure and not are_ids if mark else could_be)
-    return Slot(picked, mark, score - 8 * (1 - cover) - 3 * (1 - fit), is_plausible, fit)
+    could_be = fit >= scores.GOOD_FIT and could_be_times(digits, values)
+    is_plausible = cover >= scores.LEAST_COVER and bool(
+        is_sure and not are_ids if mark else could_be
+    )
+    score = score - scores.COVER_PENALTY * (1 - cover) - scores.FIT_PENALTY * (1 - fit)
+    return Slot(picked, mark, score, is_plausible, fit)
 
 
 def _share_in_courses(own: list[tuple[str, Number]], labels: list[str]) -> float:
-    """The share of names whose other letters recur at several times, or that are a baseline."""
+    """The share of names that are in a course: their other letters recur at several times.
+
+    A name at time 0 also counts, since one baseline can serve several courses.
+    """
     stems = [re.sub(r"[\W\d_]", "", name[: n.start] + name[n.stop :]).casefold() for name, n in own]
     times = defaultdict(set)
     for stem, label in zip(stems, labels, strict=True):
         times[stem].add(label)
-    enough = max(min(MIN_POINTS, len(set(labels))), len(set(labels)) / 5)
+    enough = max(min(MIN_POINTS, len(set(labels))), len(set(labels)) / scores.SPARSEST_COURSE)
     good = [len(times[stem]) >= enough for stem in stems]
     starts = [not n.digits.strip("0") and any(good) for _, n in own]
     return sum(map(max, good, starts)) / len(own)
 
 
 def could_be_times(digits: Sequence[str], values: Sequence[float]) -> bool:
-    """Times start at 0, recur or are evenly spaced; accession and running numbers do not.
+    """Whether bare numbers start at 0, recur or are evenly spaced, and do not just count.
 
     `values` are the distinct ones, in order.
     """
