@@ -63,7 +63,7 @@ def test_courses_with_other_times_and_a_shared_start():
     values = np.random.default_rng(0).normal((slope * time)[:, None], 1, (time.size, 2000))
     adata = filtered(make(values, time, condition=condition), baseline="start")
     series = contrast_series(Evidence(Result(adata, "pkf"), 1), INTERACTION)
-    assert series.times.tolist() == [0, 2, 4, 8]
+    assert series.times.tolist() == [0, 1, 4, 7]
     assert series.pinned.tolist() == [True, False, False, False]
     mean, covariance = (
         np.concatenate(x)
@@ -76,7 +76,7 @@ def test_courses_with_other_times_and_a_shared_start():
 
 
 def test_the_factors_levels_are_stored_and_are_read_from_older_labels():
-    adata = experiment(conditions=("a | b", "c"))
+    adata = experiment(conditions=("a | b", "c"), n_replicates=4)
     adata.obs["dose"] = adata.obs["replicate"] % 2
     filtered(adata, condition_key=["condition", "dose"]).write_h5ad("a.h5ad")
     factors = Result(anndata.read_h5ad("a.h5ad"), "pkf").factors

@@ -12,7 +12,7 @@ def covariance(kind, speed, damping):
     """Each shape's covariance, written out in full."""
     if kind == _shapes.RELAXATION and speed > 0:
         curve = np.exp(-speed * UNIT)
-        by_rate = _shapes._RATE_DOUBT * speed * UNIT * curve
+        by_rate = _shapes.RATE_DOUBT * speed * UNIT * curve
         # A Matern path, given that its level and slope start at 0.
         lag, free = (
             speed * np.abs(UNIT[:, None] - UNIT),
@@ -20,7 +20,7 @@ def covariance(kind, speed, damping):
         )
         drift = (1 + lag) * np.exp(-lag) - np.transpose(free) @ free
         exact = np.outer(curve, curve) + np.outer(by_rate, by_rate)
-        return 5 * (exact / curve.var() + _shapes._RATE_REMAINDER * drift)
+        return 5 * (exact / curve.var() + _shapes.RATE_REMAINDER * drift)
     if kind in (_shapes.RELAXATION, _shapes.SWITCHING):
         since = np.maximum(UNIT[:, None] - UNIT, 0)
         response = -np.expm1(-speed * since) / speed if speed else since
