@@ -73,6 +73,24 @@ def real_counts(name):
     return pkf.pp.normalize(adata[:, adata.X.mean(axis=0) >= 10], copy=True)
 
 
+def real_logs(name):
+    adata = real_table(name)
+    adata.X = np.log2(np.where(adata.X > 0, adata.X, np.nan))
+    return adata
+
+
+def real_studies():
+    """Every study of many genes that respond, on a log scale, with the options that it needs."""
+    for name in ("yeast_stress", "liver_clock", "liver_diet"):
+        yield name, real_counts(name), {}
+    yield "myc_induction", real_counts("myc_induction"), {"batch_key": "replicate"}
+    options = {"baseline": "start", "batch_key": "replicate"}
+    yield "fungus_two_factors", real_counts("fungus_two_factors"), options
+    for name in ("lps_response", "yeast_salt", "arabidopsis_decay"):
+        yield name, real_logs(name), {}
+    yield "liver_proteome", real_table("liver_proteome"), {}
+
+
 def first_replicates(adata, count):
     return adata[adata.obs["replicate"].cat.codes < count].copy()
 

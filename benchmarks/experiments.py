@@ -300,3 +300,64 @@ def shaped_responses(rng, n_genes, n_times=12, n_replicates=3, sizes=(0.4, 3), s
         shape=shape, size=size, change=change, period=(n_times - 1) / cycles
     )
     return adata
+
+
+SCHEDULES = {
+    "4 even": np.arange(4.0),
+    "7 even": np.arange(7.0),
+    "14 even": np.arange(14.0),
+    "6 logarithmic": np.array([0, 1, 2, 4, 8, 16.0]),
+    "11 logarithmic": np.array([0, 1, 2, 3, 6, 9, 12, 24, 48, 72, 96.0]),
+}
+KINDS = ("sharp", "ramp", "sigmoid", "pulse", "from zero")
+
+
+def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3):
+    """Negative binomial counts, normalised. A fifth of the genes start to move at a known time.
+
+    `var` has their `onset`, `direction`, and the `half_time` of their largest change. A ramp is a
+    rate of expression that changes over 0.3 to 2 intervals. A sigmoid is logistic on the log scale,
+    and its onset is where the tangent at its middle leaves the baseline. A pulse is a squared sine.
+    """
+    n, last = n_genes // 5, times.size - 1
+    place = rng.uniform(0, last - 1.5, n)
+    onset, gap = np.interp(place, np.arange(last + 1), times), np.diff(times)[place.astype(int)]
+    sign = np.ones(n) if kind == "from zero" else rng.choice([-1, 1], n)
+    size, scale = (
+        sign * rng.uniform(1, 4, n),
+        gap * np.exp(rng.uniform(np.log(0.4), np.log(2.5), n)),
+    )
+    length = gap * rng.uniform(0.3, 2, n) * (kind == "ramp")
+    base = rng.lognormal(5.5, 1.2, n_genes) + 10
+    if kind == "from zero":
+        base[:n], top = 0.02, 2 ** rng.uniform(5, 10, n)
+
+    def log_counts(at):
+        since = at[:, None] - onset
+        if kind == "sigmoid":
+            change = size * special.expit(2 * since / scale - 2)
+        elif kind == "pulse":
+            change = size * np.sin(np.pi * np.clip(since / (2 * gap + 2 * scale), 0, 1)) ** 2
+        else:
+            delays = np.linspace(0, 1, 9)[:, None, None] * length
+            risen = -np.expm1(-np.maximum(since - delays, 0) / scale).mean(axis=0)
+            change = np.log2(1 + risen * (top / 0.02 if kind == "from zero" else 2**size - 1))
+        return np.log2(base[:n]) + change
+
+    mean = np.tile(base, (times.size * n_replicates, 1))
+    mean[:, :n] = 2 ** log_counts(times.repeat(n_replicates))
+    spread = 0.03 * rng.lognormal(0, 0.5, n_genes)
+    adata = make(
+        1.0 * rng.poisson(rng.gamma(1 / spread, mean * spread)), times.repeat(n_replicates)
+    )
+    pkf.pp.normalize(adata)
+    fine = np.interp(np.linspace(0, last, 60 * last + 1), np.arange(last + 1), times)
+    curve = np.log2(2 ** log_counts(fine) + 1)
+    curve = np.abs(curve - curve[0])
+    truth = {
+        "onset": onset,
+        "direction": np.where(sign > 0, "up", "down"),
+        "half_time": fine[(curve >= curve.max(axis=0) / 2).argmax(axis=0)],
+    }
+    adata.var = adata.var.join(pd.DataFrame(truth, adata.var_names[:n]))
+    return adata

@@ -41,7 +41,9 @@ FIELDS = {
         ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj"),
     ),
     "switches": Fields(
-        "switch_", ("condition", "time", "lower", "upper", "size", "probability", "fdr")
+        "switch_",
+        ("condition", "time", "lower", "upper", "size", "probability", "fdr"),
+        ("onset_direction", "onset_time", "onset_lower", "onset_upper"),
     ),
     "smooth": Fields(
         "smooth_", ("mean", "var"), ("noise", "df", "widening", "shared", "data", "prior", "limits")

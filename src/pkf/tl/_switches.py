@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from pkf import _store
 from pkf._core.noise import Noise
+from pkf._core.onsets import Onsets, find_onsets
 from pkf._core.switches import Switches, find_switches, most_switches
 from pkf._docs import documented
 from pkf._evidence import Evidence, each_series
@@ -87,15 +88,18 @@ def switches(
     evidence.warn_if_approximate("probabilities")
     # Steady growth is no switch, but growing apart from a reference is.
     how = None if growth else kinetics._range, not growth or reference is not None
-    found, width = {}, 0
+    found, onsets, width = {}, [], 0
     for series, done in each_series(
         evidence, comparison, "Finding switches", adjust=Noise.from_outside, logged=growth
     ):
         width += most_switches(series.times.size)
-        found[series.contrast.condition] = find_switches(
-            series.blocks(), series.times, *how, n_jobs, done
-        )
+        blocks, times = series.blocks(), series.times
+        own = find_onsets(blocks, times, adata.n_vars, n_jobs)
+        onsets.append(own[:-1])
+        found[series.contrast.condition] = find_switches(blocks, times, own, *how, n_jobs, done)
     fields = _by_gene(found, adata.n_vars, width)
+    by_field = zip(Onsets._fields[:-1], np.stack(onsets, axis=2), strict=True)
+    fields |= {f"onset_{name}": values for name, values in by_field}
     return _store.write_tool(adata, key, "switches", {}, fields, copy, comparison)
 
 

@@ -23,20 +23,22 @@ WINDOW_INTERVALS = 1.12
 # The model. All are Chosen.
 # Each point may miss the curve by this share of the course's range. Such misses are systematic and
 # do not average out, so beyond so many times their variance grows with the number.
-MISFIT, MISFIT_TIMES = 0.015, 40
+MISFIT, MISFIT_TIMES = 0.025, 40
 # Prior standard deviations of a switch, in standard errors. Smaller ones cannot be told from none.
 # The larger is at least so many times the course's own standard deviation.
 SIZES, SIZE_OVER_SPREAD = np.array([9.0, 24.0]), 3
 # The prior correlation of the two sizes in a pulse, whose second switch about undoes the first.
 PULSE_CORRELATION = -0.97
-# Courses without a switch that are not flat. Overdispersed: a factor on the variance of all points.
-# Outlier: the extra variance of one point. Erratic: factors so large that they stand in for a
-# course with more than two switches.
-OVERDISPERSION, OUTLIER_VARIANCE, ERRATIC = 1.7, 9.0, (6.0, 20.0, 100.0, 1000.0)
+# Courses without a switch may be overdispersed, by this factor on the variance of all points; and
+# this share of them has one outlier, with so much extra variance. The share is not learned, since
+# with few times it would explain every sharp response.
+OVERDISPERSION, OUTLIER_SHARE, OUTLIER_VARIANCE = 1.7, 0.05, 9.0
+# An erratic course has switches that no one or two curves follow. Such factors stand in for it.
+ERRATIC = (6.0, 20.0, 100.0, 1000.0)
 
 # The prior. All are Chosen.
-# Where EM starts: flat, overdispersed, outlier and erratic; and then the scan's kinds of switch.
-USUAL_WITHOUT, USUAL_WITH = (0.58, 0.04, 0.04, 0.04), (0.08, 0.1, 0.03, 0.03, 0.03, 0.03)
+# Where EM starts: flat, overdispersed and erratic; and then the scan's kinds of switch.
+USUAL_WITHOUT, USUAL_WITH = (0.62, 0.04, 0.04), (0.08, 0.1, 0.03, 0.03, 0.03, 0.03)
 # That start counts as so many series, plus this share of all, so that no kind becomes too rare for
 # a clear case of it to be found.
 PSEUDO_SERIES, PSEUDO_SHARE, EM_ITERATIONS = 10.0, 0.02, 60
@@ -68,6 +70,6 @@ MERGED_WITHIN, PEAKS_APART, INTERVAL_REACH = 1.8, 1.35, 3
 # Fudge. Merged sizes are anticorrelated, so their sum is surer than their z-scores in quadrature
 # say. This much is added to it.
 MERGED_Z_BONUS = 2
-# Fudge. The grid of rates biases a sharp switch slightly, so intervals grow by this share of a
-# window at each end.
-INTERVAL_MARGIN = 0.1
+# Chosen. A switch's time may cost it this much of the probability that its best window has, or any
+# that leaves it this sure. It moves towards that window in so many steps.
+PROBABILITY_FORGONE, SURE_ENOUGH, STEPS_TO_CENTRE = 0.02, 0.94, 6

@@ -8,6 +8,7 @@ import numpy as np
 from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts, standard_errors
 from pkf._core.kinetics import MIN_POINTS
+from pkf._core.onsets import Onsets
 from pkf._core.switches._constants import MOST_TIMES, PAIRS_TO_LEARN_FROM, SERIES_TO_LEARN_FROM
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import Peaks, false_discovery_rates, find_peaks
@@ -34,6 +35,7 @@ class Switches(NamedTuple):
 def find_switches(
     blocks: Sequence[tuple[Ints, Estimates]],
     times: Floats,
+    onsets: Onsets,
     rate_range: tuple[float, float] | None,
     has_start: bool,
     n_jobs: int | None,
@@ -62,10 +64,19 @@ def find_switches(
     weighed = run_blocks(weigh, range(len(parts)), n_jobs)
     prior = learn_switch_prior(*map(np.concatenate, zip(*weighed, strict=True)))
 
+    places = (np.interp(each, grid.cells, np.arange(grid.cells.size)) for each in onsets[1:4])
+    in_cells = Onsets._make([onsets.direction, *places, onsets.mass])
+    if grid.per_interval == 1:
+        # In a long course, the scan places a switch more finely than the onsets do.
+        nothing = np.zeros((len(onsets.mass), grid.cells.size - 1))
+        in_cells = in_cells._replace(direction=nothing[:, 0], mass=nothing)
+
     def search(part: tuple[Ints, Estimates]) -> Peaks:
         data = prepare(part[1], grid, typical)
         moving = np.flatnonzero(data.moves)
-        peaks = find_peaks(*switch_maps(data.take(moving), grid, prior), grid)
+        own = Onsets._make(each[part[0][moving]] for each in in_cells)
+        mass, size, moves = switch_maps(data.take(moving), grid, prior)
+        peaks = find_peaks(mass, size, own._replace(mass=own.mass * moves[:, None]), grid)
         on_progress(part[0].size)
         return peaks._replace(series=part[0][moving[peaks.series]])
 

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Floats, Ints, row_sums
+from pkf._core.onsets import Onsets
 from pkf._core.switches._constants import (
-    INTERVAL_MARGIN,
     INTERVAL_REACH,
     LEAST_PROBABILITY,
     PEAKS_APART,
+    PROBABILITY_FORGONE,
+    STEPS_TO_CENTRE,
+    SURE_ENOUGH,
 )
 from pkf._core.switches._grid import CellGrid
 
@@ -26,61 +29,79 @@ class Peaks(NamedTuple):
     probability: Floats
 
 
-def find_peaks(mass: Floats, size: Floats, grid: CellGrid) -> Peaks:
-    """List the peaks of (series, 2, cells) maps of probability, greedily.
+def find_peaks(mass: Floats, size: Floats, onsets: Onsets, grid: CellGrid) -> Peaks:
+    """List the peaks of (series, 2, cells) maps of probability, from the scan and from the onsets.
 
-    The window with the most probability of one direction is taken and blanked, until none has
-    enough. A peak's time is the median within its window, and its interval the central 95% of the
-    probability that lies nearer to it than to another peak.
+    A peak is taken from whichever of the two is surer of it. Its time is the median within its
+    window, and its interval the central 95% of the probability that lies nearer to it than to
+    another peak. The times of `onsets` count in cells.
     """
-    n_cells, window = mass.shape[2], grid.window
-    cells = np.arange(n_cells)
+    n_cells = mass.shape[2]
+    cells, onsets = np.arange(n_cells), Onsets._make(x.repeat(2, axis=0) for x in onsets)
+    mass, size = mass.reshape(-1, n_cells), size.reshape(-1, n_cells)
+    is_its_way = onsets.direction == np.resize([1, -1], len(mass))
+    maps = np.stack([mass, onsets.mass * is_its_way[:, None]], axis=1)
     # A cell's probability is spread evenly about it, but for the first, which is one moment.
-    edges = np.append([0, 0], cells[1:] + 0.5)
+    edges, windows = np.append([0, 0], cells[1:] + 0.5), grid.near(cells.astype(float))
+    rows, source, centre = _greedy_windows(maps, windows, grid.window)
 
-    windows, mass, size = (
-        grid.near(cells.astype(float)),
-        mass.reshape(-1, n_cells),
-        size.reshape(-1, n_cells),
-    )
-    rows, rest = np.arange(len(mass)), mass
-    found: list[tuple[Ints, Ints]] = []
-    while rows.size or not found:
-        totals = rest @ windows.T
-        more = totals.max(axis=1) >= LEAST_PROBABILITY
-        rows, rest, centre = rows[more], rest[more], totals[more].argmax(axis=1)
-        found.append((rows, centre))
-        rest = (
-            rest * (np.abs(cells - centre[:, None]) > PEAKS_APART * window) * (windows[centre] == 0)
-        )
-    rows, centre = map(np.concatenate, zip(*found, strict=True))
-    order = np.lexsort((centre, rows))
-    rows, centre = rows[order], centre[order]
-
-    # Each cell belongs to the nearest peak of its direction.
     gap = np.where(np.diff(rows) == 0, np.diff(centre) / 2, np.inf)
-    before, after = (
-        each[: rows.size, None] for each in (np.append(np.inf, gap), np.append(gap, np.inf))
-    )
+    before, after = (x[: rows.size, None] for x in (np.append(np.inf, gap), np.append(gap, np.inf)))
     away = cells - centre[:, None]
-    own = mass[rows] * (
-        (away > -before)
-        & (away <= after)
-        & ((np.abs(away) <= INTERVAL_REACH * window) | (windows[centre] > 0))
-    )
-    core = own * windows[centre]
-    place = _quantile(core, edges, 0.5)
-    inside = grid.near(place) * (own > 0)
-    probability = np.minimum(row_sums(own, inside), 1)
-    lower, upper = (
-        np.minimum(_quantile(own, edges, 0.025), place),
-        np.maximum(_quantile(own, edges, 0.975), place),
-    )
-    lower, upper = np.maximum(lower - INTERVAL_MARGIN * window, 0), upper + INTERVAL_MARGIN * window
-    sizes = row_sums(size[rows], inside) / np.maximum(row_sums(own, inside), 1e-300)
+    in_reach = (np.abs(away) <= INTERVAL_REACH * grid.window) | (windows[centre] > 0)
+    is_own = (away > -before) & (away <= after) & in_reach
+    own = maps[rows, source] * is_own
+    place = _quantile(own * windows[centre], edges, 0.5)
+    lower, upper = (_quantile(own, edges, share) for share in (0.025, 0.975))
+
+    # The scan's curves cannot rise from zero, or tell the start from the first gap. The onsets'
+    # can.
+    onset = Onsets._make(each[rows] for each in onsets)
+    overlaps = is_its_way[rows] & (onset.upper >= lower) & (onset.lower <= upper)
+    first = np.flatnonzero(overlaps)[np.unique(rows[overlaps], return_index=True)[1]]
+    upper[first] = np.maximum(upper, onset.upper)[first]
+    early = first[np.maximum(place, onset.time)[first] < grid.per_interval]
+    place[early], lower[early] = onset.time[early], onset.lower[early]
+
+    place = _well_covered(place, centre, own, grid)
+    probability = np.minimum(row_sums(own, grid.near(place)), 1)
+    # Only the scan has sizes. Its probability further away counts where it has none in the window.
+    near = windows[centre] + 1e-3 * is_own + 1e-6
+    sizes = row_sums(size[rows], near) / np.maximum(row_sums(mass[rows], near), 1e-300)
     kept = (probability >= LEAST_PROBABILITY) & (sizes != 0)
-    places = (each[kept] / grid.per_interval for each in (place, lower, upper))
-    return Peaks._make([rows[kept] // 2, *places, sizes[kept], probability[kept]])
+    places = place, np.minimum(lower, place), np.maximum(upper, place)
+    in_intervals = (each[kept] / grid.per_interval for each in places)
+    return Peaks._make([rows[kept] // 2, *in_intervals, sizes[kept], probability[kept]])
+
+
+def _greedy_windows(maps: Floats, windows: Floats, window: float) -> tuple[Ints, Ints, Ints]:
+    """Each peak's row, map and cell: take the window with most probability, blank it, and go on."""
+    rows, cells = np.arange(len(maps)), np.arange(maps.shape[2])
+    found: list[tuple[Ints, ...]] = []
+    while rows.size or not found:
+        totals = (maps.reshape(-1, cells.size) @ windows.T).reshape(-1, 2 * cells.size)
+        more = totals.max(axis=1) >= LEAST_PROBABILITY
+        rows, (source, centre) = rows[more], np.divmod(totals[more].argmax(axis=1), cells.size)
+        found.append((rows, source, centre))
+        is_left = (np.abs(cells - centre[:, None]) > PEAKS_APART * window) & (windows[centre] == 0)
+        maps = maps[more] * is_left[:, None]
+    rows, source, centre = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((centre, rows))
+    return rows[order], source[order], centre[order]
+
+
+def _well_covered(place: Floats, centre: Ints, mass: Floats, grid: CellGrid) -> Floats:
+    """Move each place towards its best window's centre, until its own window holds nearly as much.
+
+    Half of the window about the first time lies before the course, which would hide a slow start.
+    """
+    wanted = row_sums(mass, grid.near(centre.astype(float))) - PROBABILITY_FORGONE
+    wanted = np.minimum(wanted, SURE_ENOUGH)
+    place, short = place.copy(), np.arange(place.size)
+    for steps_left in range(STEPS_TO_CENTRE, 0, -1):
+        short = short[row_sums(mass[short], grid.near(place[short])) < wanted[short]]
+        place[short] += (centre[short] - place[short]) / steps_left
+    return place
 
 
 def _quantile(mass: Floats, edges: Floats, share: float) -> Floats:

@@ -46,7 +46,7 @@ def ways(grid: CellGrid) -> Floats:
 
 
 def likelihoods(data: Prepared, grid: CellGrid) -> tuple[Floats, Floats]:
-    """Likelihoods on one scale: (series, 4) without a switch, and (series, rates, sizes, kinds)."""
+    """Likelihoods on one scale: (series, 3) without a switch, and (series, rates, sizes, kinds)."""
     count, n_cells = len(data.unit), grid.keep.shape[1]
     nowhere = np.zeros((count, n_cells), bool)
     jobs = Jobs(

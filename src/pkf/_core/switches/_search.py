@@ -8,6 +8,7 @@ import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, check_stopped
 from pkf._core.switches._constants import (
+    DRAWS,
     FURTHER_ODDS,
     LEAST_RATE_PROBABILITY,
     LIKELY_ERRATIC,
@@ -90,7 +91,9 @@ class _Search:
                 break
 
 
-def switch_maps(data: Prepared, grid: CellGrid, prior: SwitchPrior) -> tuple[Floats, Floats]:
+def switch_maps(
+    data: Prepared, grid: CellGrid, prior: SwitchPrior
+) -> tuple[Floats, Floats, Floats]:
     """(series, 2, cells): the probability of a switch up and down, and that times its size."""
     search, everyone = _Search(data, grid, prior), np.arange(len(data.unit))
     nowhere = search.chosen.copy()
@@ -100,7 +103,13 @@ def switch_maps(data: Prepared, grid: CellGrid, prior: SwitchPrior) -> tuple[Flo
     still = data.still * prior.kinds[: data.still.shape[1]]
     erratic = no_switch * still[:, -1] / still.sum(axis=1)
     rows = np.flatnonzero(erratic > LIKELY_ERRATIC)
-    search.keep(rows, nowhere[rows], search.add_to(rows, nowhere[rows], ~nowhere[rows]))
+    search.keep(rows, nowhere[rows], forced := search.add_to(rows, nowhere[rows], ~nowhere[rows]))
+    # An erratic course has switches too. They lie where those of the best-fitting curves do.
+    moves = 1 - no_switch + erratic
+    growth = np.where(erratic > LIKELY_ERRATIC, 1, moves / np.maximum(1 - no_switch, 1 / DRAWS))
+    for maps, theirs in ((mass, forced.mass), (size, forced.size)):
+        maps *= growth[:, None, None]
+        maps[rows] += erratic[rows, None, None] * theirs
     search.grow(np.flatnonzero(search.counts(everyone) == 2))
 
     counts = search.counts(everyone)
@@ -110,5 +119,5 @@ def switch_maps(data: Prepared, grid: CellGrid, prior: SwitchPrior) -> tuple[Flo
         found = search.free_pair(rows, place, searching=False)[1]
         mass[rows] += found.mass
         size[rows] += found.size
-    moves = np.where(counts > 2, 1 - no_switch + erratic, 1)[:, None, None]
-    return mass * moves, size * moves * data.unit[:, None, None]
+    share = np.where(counts > 2, moves, 1)[:, None, None]
+    return mass * share, size * share * data.unit[:, None, None], moves

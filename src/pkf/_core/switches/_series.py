@@ -11,6 +11,7 @@ from pkf._core.switches._constants import (
     ERRATIC,
     MISFIT,
     MISFIT_TIMES,
+    OUTLIER_SHARE,
     OUTLIER_VARIANCE,
     OVERDISPERSION,
     SIZE_OVER_SPREAD,
@@ -21,13 +22,13 @@ from pkf._core.switches._scan import QuadraticForms
 
 
 class Prepared(NamedTuple):
-    """Courses for the scan, with their likelihoods if they have no switch."""
+    """Courses for the scan, with their likelihoods if the scan's curves do not explain them."""
 
     forms: QuadraticForms
     unit: Floats
     """A point's typical standard error, in the data's units."""
     still: Floats
-    """(series, 4): flat, overdispersed, with one outlier, and erratic; relative to flat."""
+    """(series, 3): flat but for a rare outlier, overdispersed, and erratic; relative to flat."""
     moves: Bools
     """False where the course is no more uneven than noise alone often is."""
 
@@ -73,7 +74,7 @@ def prepare(data: Estimates, grid: CellGrid, typical: float) -> Prepared:
 
 
 def _without_a_switch(forms: QuadraticForms, df: Floats, var: Floats, present: Bools) -> Floats:
-    """The four likelihoods of `Prepared.still`. `var` is each point's, in units of the noise."""
+    """The three likelihoods of `Prepared.still`. `var` is each point's, in units of the noise."""
     total, power, dims = forms.squares, forms.power, 2 * forms.power - df
 
     def inflated(factor: float) -> Floats:
@@ -86,11 +87,7 @@ def _without_a_switch(forms: QuadraticForms, df: Floats, var: Floats, present: B
     explained = pull**2 * (1 - 1 / widened) / np.maximum(own, 1e-12)
     rest = np.maximum(1 - explained / total[:, None], 1e-12)
     outlier = np.exp(np.minimum(-power[:, None] * np.log(rest), 300)) / np.sqrt(widened)
-    return np.column_stack(
-        [
-            np.ones_like(total),
-            inflated(OVERDISPERSION),
-            row_sums(outlier, present) / np.count_nonzero(present, axis=1),
-            np.mean([inflated(factor) for factor in ERRATIC], axis=0),
-        ]
-    )
+    outlier = row_sums(outlier, present) / np.count_nonzero(present, axis=1)
+    flat = 1 - OUTLIER_SHARE + OUTLIER_SHARE * outlier
+    erratic = np.mean([inflated(factor) for factor in ERRATIC], axis=0)
+    return np.column_stack([flat, inflated(OVERDISPERSION), erratic])
