@@ -16,6 +16,7 @@ from experiments import (
     make,
     population_truth,
 )
+from onsets import onsets, onsets_in_real_data
 from responses import response_sizes, responses, responses_in_real_data
 from switches import switches, switches_in_real_data
 
@@ -250,6 +251,8 @@ if __name__ == "__main__":
             responses_in_real_data,
             responses,
             response_sizes,
+            onsets,
+            onsets_in_real_data,
             switches,
             switches_in_real_data,
             score,

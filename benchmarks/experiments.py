@@ -309,15 +309,16 @@ SCHEDULES = {
     "6 logarithmic": np.array([0, 1, 2, 4, 8, 16.0]),
     "11 logarithmic": np.array([0, 1, 2, 3, 6, 9, 12, 24, 48, 72, 96.0]),
 }
-KINDS = ("sharp", "ramp", "sigmoid", "pulse", "from zero")
+KINDS = ("sharp", "ramp", "line", "sigmoid", "pulse", "from zero")
 
 
-def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3):
+def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3, dispersion=0.03):
     """Negative binomial counts, normalised. A fifth of the genes start to move at a known time.
 
     `var` has their `onset`, `direction`, and the `half_time` of their largest change. A ramp is a
-    rate of expression that changes over 0.3 to 2 intervals. A sigmoid is logistic on the log scale,
-    and its onset is where the tangent at its middle leaves the baseline. A pulse is a squared sine.
+    rate of expression that changes over 0.3 to 2 intervals. A line rises straight to a plateau. A
+    sigmoid is logistic on the log scale, and its onset is where the tangent at its middle leaves
+    the baseline. A pulse is a squared sine.
     """
     n, last = n_genes // 5, times.size - 1
     place = rng.uniform(0, last - 1.5, n)
@@ -336,6 +337,8 @@ def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3):
         since = at[:, None] - onset
         if kind == "sigmoid":
             change = size * special.expit(2 * since / scale - 2)
+        elif kind == "line":
+            change = size * np.clip(since / (gap + 2 * scale), 0, 1)
         elif kind == "pulse":
             change = size * np.sin(np.pi * np.clip(since / (2 * gap + 2 * scale), 0, 1)) ** 2
         else:
@@ -346,7 +349,7 @@ def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3):
 
     mean = np.tile(base, (times.size * n_replicates, 1))
     mean[:, :n] = 2 ** log_counts(times.repeat(n_replicates))
-    spread = 0.03 * rng.lognormal(0, 0.5, n_genes)
+    spread = dispersion * rng.lognormal(0, 0.5, n_genes)
     adata = make(
         1.0 * rng.poisson(rng.gamma(1 / spread, mean * spread)), times.repeat(n_replicates)
     )

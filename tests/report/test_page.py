@@ -38,7 +38,7 @@ def test_it_runs_what_is_missing_and_leaves_the_object_alone(adata):
         "Sample quality",
         "None were recorded",
         "Timeline",
-        "First switch",
+        "Onset",
         "n_iter",
         "arXiv",
         "rate of 10%.",

@@ -17,10 +17,10 @@ from pkf._core.inference import (
 )
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.noise import TIED_BELOW, Noise, estimate_noise, joint_noise
-from pkf._core.replicates import MOST_DRIFTING_TIMES, above_resolution
+from pkf._core.replicates import MOST_DRIFTING_TIMES, above_relative_resolution, above_resolution
 from pkf._design import MOST_BULK_REPLICATES
 from pkf._messages import Message, Option, Step, listing, progress_bar, warn
-from pkf._store import REASONS, Result, read_measurements
+from pkf._store import REASONS, Result, read_log_measurements, read_measurements
 
 Done = TypeVar("Done")
 
@@ -32,18 +32,25 @@ class Evidence:
 
     A time at which most genes are noisy counts for less in all of them. With `lenient`, that is so
     only if it is far noisier than the other times.
+
+    With `logged`, estimates are of the natural logs. They come from the logs of the replicates
+    where there are batches, such as wells, which differ by a factor. Otherwise it is by the delta
+    method.
     """
 
-    def __init__(self, result: Result, n_jobs: int | None, lenient: bool = False) -> None:
+    def __init__(
+        self, result: Result, n_jobs: int | None, lenient: bool = False, logged: bool = False
+    ) -> None:
         self.result, self.n_jobs, self.lenient = result, n_jobs, lenient
         with progress_bar(None, "Estimating the noise"):
-            measurements = result.remembered("fit", partial(read_measurements, result))
+            of_logs = logged and result.remembered("logs", partial(read_log_measurements, result))
+            self._fitted_logs, self._takes_logs = bool(of_logs), logged and not of_logs
+            measurements = of_logs or result.remembered("fit", partial(read_measurements, result))
             self.fit, self._nuisance, self._effects, self.drift = measurements
             self.moments = self.fit.moments
             self._tied_below = TIED_BELOW.get(result.note("counts"), -np.inf)
-            self.noises, self.between = result.remembered(
-                f"noise, {lenient=}", self._estimate_noise
-            )
+            self._kind = f"{lenient=}, logs={self._fitted_logs}"
+            self.noises, self.between = result.remembered(self._kind, self._estimate_noise)
         self.reasons = self._reasons()
 
     def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
@@ -70,6 +77,8 @@ class Evidence:
         """The noise at these points, raised to the step that the readings were rounded to."""
         if not (step := self.result.note("resolution")):
             return noise
+        if self._fitted_logs:
+            return above_relative_resolution(noise, step / np.exp(self.moments.mean[:, points]))
         return above_resolution(
             noise, self.moments.mean[:, points], self.fit.precision[:, points], step
         )
@@ -91,7 +100,7 @@ class Evidence:
             noise = joint_noise(fit.moments, fit.df, apart, members, self._tied_below, self.lenient)
             return self._rounded(noise, points)
 
-        return points, self.result.remembered(f"noise of {conditions}, {self.lenient}", estimate)
+        return points, self.result.remembered(f"noise of {conditions}, {self._kind}", estimate)
 
     def _reasons(self) -> Ints:
         """(genes, conditions): the place in `REASONS` of why a course cannot be tested, or 0."""
@@ -165,6 +174,6 @@ class Evidence:
             if self._nuisance is not None:
                 between = self.between and Between._make(each[rows] for each in self.between)
                 data = with_nuisance(data, *self._nuisance.loadings(rows, sources), between)
-            return work(rows, data)
+            return work(rows, data.logged() if self._takes_logs else data)
 
         return run_blocks(block, slices(genes.size, size), self.n_jobs)

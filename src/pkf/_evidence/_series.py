@@ -72,7 +72,6 @@ class ContrastSeries(NamedTuple):
     contrast: Contrast
     courses: JointCourses
     alignment: Alignment
-    logged: bool
 
     @property
     def times(self) -> Floats:
@@ -93,11 +92,10 @@ class ContrastSeries(NamedTuple):
         """Call `work(rows, estimates of their series)` on blocks of genes, in parallel."""
 
         def one_course(rows: Ints, data: Estimates) -> Done:
-            data = data.with_between_df()
-            return work(rows, data.logged() if self.logged else data)
+            return work(rows, data.with_between_df())
 
         def several(rows: Ints, data: Estimates) -> Done:
-            data = weighted_sum(data.logged() if self.logged else data, self.alignment)
+            data = weighted_sum(data, self.alignment)
             self.reasons[rows[np.count_nonzero(data.weight, axis=1) < 2]] = _UNMATCHED
             matched = np.flatnonzero(self.reasons[rows] == 0)
             return work(rows[matched], data.take(matched))
@@ -114,10 +112,9 @@ def contrast_series(
     contrast: Contrast,
     adjust: Adjust | None = None,
     *,
-    logged: bool = False,
     interpolate: bool = True,
 ) -> ContrastSeries:
-    """With `logged`, of the courses' logs. Without `interpolate`, at times that all sampled."""
+    """Without `interpolate`, only at the times that all its conditions were sampled at."""
     courses = joint_courses(evidence, contrast, adjust)
     how = align(courses.terms, interpolate)
     name = repr(str(evidence.result.conditions[contrast.condition]))
@@ -135,7 +132,7 @@ def contrast_series(
             f"Comparing {name} with the reference at their {how.times.size} common times; "
             f"{left} times of just one of them are left out."
         )
-    return ContrastSeries(contrast, courses, how, logged)
+    return ContrastSeries(contrast, courses, how)
 
 
 def each_series(

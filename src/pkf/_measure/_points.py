@@ -56,7 +56,7 @@ class Measured:
     effects: Floats | None = None
     between_ratio: Floats | None = None
     replicates: Floats | None = None
-    """Kept if tools weigh the replicates by their size, and the filter does not."""
+    """Kept if tools fit them otherwise than the filter: weighed by their size, or as logs."""
     counts: str = ""
     """Either "log2" or "linear", if the sizes are the depths of normalised counts."""
     resolution: float = 0.0
@@ -165,7 +165,7 @@ def _measure_replicates(
         found = _solve(readings(), strata, used_ratio, design, names)
     found.strata, found.between_ratio, found.counts = strata, ratio, counts
     found.sample_noise, found.resolution = noise, resolution(probe)
-    if np.ptp(strata.size) > 0 and used_ratio is None:
+    if (np.ptp(strata.size) > 0 and used_ratio is None) or (how.is_population and strata.n_batches):
         found.replicates = np.array(values, order="K")
     return found, probe
 

@@ -76,22 +76,22 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
 
 
 def _switches(summary: Summary) -> dict[str, np.ndarray]:
-    """The listed switches of all views, each with its gene's row and its view's place."""
-    parts, result, first = [], summary.result, 0
+    """The changes of all views. An onset that is not a listed switch has no probability."""
+    parts, first = [], 0
     for comparison in summary.comparisons:
-        stored = result.tool("switches", comparison).rows()
-        gene, slot = np.nonzero(stored["fdr"] <= summary.fdr)
-        place = np.zeros(len(result.conditions), int)
-        place[comparison.conditions] = first + np.arange(len(comparison.contrasts))
-        first += len(comparison.contrasts)
-        fields = ("time", "lower", "upper", "size", "probability")
+        table = summary.changes(comparison)
         parts.append(
             {
-                "gene": gene,
-                "view": place[stored["condition"][gene, slot]],
-                **{name: stored[name][gene, slot] for name in fields},
+                "gene": table["row"],
+                "view": first + table["column"],
+                "time": table["time"],
+                "lower": table["time_lower"],
+                "upper": table["time_upper"],
+                "size": np.where(table["direction"] == "up", 1, -1),
+                "probability": table["probability"].astype(float),
             }
         )
+        first += len(comparison.contrasts)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -122,6 +122,8 @@ def paragraph(summary: Summary) -> str:
         "Switches of regulation were inferred by summing over their number, times and sizes under "
         f"{between}, "
         f"and listed at a Bayesian false discovery rate of {summary.level}.",
+        "Each responding feature's onset was estimated by averaging over curves that leave a "
+        "constant level at any time.",
         "Paths and their pointwise 95% intervals are averages over Gaussian processes, weighted "
         "by empirical Bayes.",
     ]

@@ -48,6 +48,20 @@ def quality(table: pd.DataFrame | None) -> str:
     )
 
 
+def _counts(changes: pd.DataFrame, edges: np.ndarray) -> dict[str, list[list[int]]]:
+    """For each direction, a histogram of the later changes and one of those at the start."""
+    times = {
+        way: [
+            changes["time"][(changes["direction"] == way) & (changes["at_start"] == x)]
+            for x in (False, True)
+        ]
+        for way in pl.DIRECTION_COLORS
+    }
+    return {
+        way: [np.histogram(x, edges)[0].tolist() for x in parts] for way, parts in times.items()
+    }
+
+
 def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any]:
     """The axis of time, the conditions with their samples and scores, and each view's timeline."""
     result = summary.result
@@ -71,19 +85,10 @@ def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any
         conditions.append(own)
     views = []
     for view in summary.views():
-        table = summary.part("switches", view)
-        counts = {
-            direction: [
-                np.histogram(
-                    table["time"][
-                        (table["direction"] == direction) & (table["at_start"] == at_start)
-                    ],
-                    axis.edges(axis.bars),
-                )[0].tolist()
-                for at_start in (False, True)
-            ]
-            for direction in pl.DIRECTION_COLORS
-        }
+        changes = summary.changes(view.comparison)
+        changes = changes[changes["column"] == view.column]
+        tables = {"onsets": changes.drop_duplicates("row"), "switches": changes[changes["listed"]]}
+        counts = {name: _counts(table, axis.edges(axis.bars)) for name, table in tables.items()}
         condition, *others = view.contrast.weights
         base = next(iter(others), None)
         views.append(

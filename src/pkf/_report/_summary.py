@@ -18,6 +18,7 @@ _NEEDS = {
     "compare": "compare",
     "smoothed": "smooth",
     "switches": "switches",
+    "onsets": "switches",
     "responses": "responses",
     "contrasts": "responses",
 }
@@ -108,6 +109,13 @@ class Summary:
             self._tables[name] = table.set_axis(place).sort_index(kind="stable")
         return self._tables[name].loc[view.contrast.condition : view.contrast.condition]
 
+    def changes(self, comparison: Comparison) -> pd.DataFrame:
+        """The listed switches and the other onsets of all genes."""
+        if (name := f"changes {comparison.tag}") not in self._tables:
+            rows = np.arange(self.adata.n_vars)
+            self._tables[name] = get.changes(self.result, comparison, self.fdr, rows)
+        return self._tables[name]
+
     def top_genes(self, count: int) -> list[str]:
         """The names of the most significant ones."""
         rows = get.top_genes(self.result, count)
@@ -129,11 +137,14 @@ class Summary:
         return ", ".join(f"{count:,} {name}" for name, count in status.items() if count)
 
     def findings(self) -> dict[str, list[tuple[str, str]]]:
-        """For each of the two questions, every view's title and answer."""
+        """For each question, every view's title and answer."""
         views, result = self.views(), self.result
         return {
             "Which genes respond, and how far": [
                 (view.contrast.name, self._responding(view, result)) for view in views
+            ],
+            "When they start": [
+                (view.contrast.name, self._starting(view, result)) for view in views
             ],
             "When their regulation switches": [
                 (view.contrast.name, self._switching(view, result)) for view in views
@@ -154,6 +165,25 @@ class Summary:
         size = f"{called['change'].abs().median():.3g}{' log2' * result.is_log2}"
         genes = counted(len(called), f"gene {verb}s", f"genes {verb}")
         return f"{genes} ({kinds}), by {'a median of ' * (len(called) > 1)}{size}."
+
+    def _starting(self, view: View, result: Result) -> str:
+        """A sentence that names a few genes' onsets, or gives the quartiles of many."""
+        if result.tool("switches", view.comparison).get("onset_time") is None:
+            return "this result is older than the onsets. Run pkf.tl.switches again for them."
+        table, unit = self.part("onsets", view), f" {result.time_unit}".rstrip()
+        if table.empty:
+            return "no gene responds."
+        if len(table) <= _MOST_SWITCHES_NAMED:
+            each = (
+                f"{x.gene} {x.direction} between {x.onset_lower:.3g} and {x.onset_upper:.3g}{unit}"
+                for x in table.itertuples()
+            )
+            return "; ".join(each) + "."
+        ups, times = (table["direction"] == "up").sum(), table["onset"].quantile([0.25, 0.5, 0.75])
+        by = "a quarter by {:.3g}{unit}, half by {:.3g}{unit} and three quarters by {:.3g}{unit}"
+        return (
+            f"{ups:,} genes start up and {len(table) - ups:,} down; {by.format(*times, unit=unit)}."
+        )
 
     def _switching(self, view: View, result: Result) -> str:
         """A sentence that names a few switches, or counts many."""

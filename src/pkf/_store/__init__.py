@@ -3,7 +3,13 @@
 from pkf._store._copies import detach, make_writable, sharing
 from pkf._store._fields import FIELDS, REASONS, STATUSES
 from pkf._store._layers import make_layers, wants_layers
-from pkf._store._measurements import read_measurements, stored_effects, stored_ratio, stored_strata
+from pkf._store._measurements import (
+    read_log_measurements,
+    read_measurements,
+    stored_effects,
+    stored_ratio,
+    stored_strata,
+)
 from pkf._store._origin import Entry, checksum
 from pkf._store._result import Result
 from pkf._store._writing import check_key, write_filter, write_tool
@@ -19,6 +25,7 @@ __all__ = [
     "detach",
     "make_layers",
     "make_writable",
+    "read_log_measurements",
     "read_measurements",
     "sharing",
     "stored_effects",

@@ -36,7 +36,7 @@ FIELDS = {
         "response_",
         (
             *("shape", "change", "lower", "upper", "peak_time", "half_time"),
-            *("period", "phase", "amplitude", *_TEST),
+            *("half_time_lower", "half_time_upper", "period", "phase", "amplitude", *_TEST),
         ),
         ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj"),
     ),

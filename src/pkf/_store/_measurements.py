@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from pkf._core.compiled import Floats
 from pkf._core.moments import Fit, Moments, Nuisance, Readings, Strata, fit_sources
-from pkf._core.replicates import Drift, allow_for_drift, fit_counts
+from pkf._core.replicates import Drift, allow_for_drift, estimate_drift, fit_counts
 from pkf._design import Design
 from pkf._measure import Measured, replicate_names
 from pkf._store._result import Result
@@ -112,3 +112,22 @@ def read_measurements(result: Result) -> Measurements:
     return Measurements(
         allow_for_drift(fit, drift, result.courses) if drift else fit, nuisance, effects, drift
     )
+
+
+def read_log_measurements(result: Result) -> Measurements | None:
+    """The fit to the replicates' logs, in which a batch is a factor and not an offset.
+
+    None if there are no batches, or the replicates were not kept. A point with any value that is
+    not positive is missing.
+    """
+    strata, values = stored_strata(result), result.optional("replicate_values")
+    if strata is None or values is None or not strata.n_batches:
+        return None
+    unusable = (strata.totals(1.0 * (values <= 0)) > 0)[:, strata.source]
+    unusable |= ~result.array("n").any(axis=1, keepdims=True)
+    logs = np.log(np.where(unusable, np.nan, values.astype(np.float64)))
+    solution = fit_sources(Readings.of_replicates(logs, strata), strata, stored_ratio(result))
+    fit = solution.fit.of_groups(result.source)
+    drift = estimate_drift(solution, strata, result.source, result.courses)
+    fit = allow_for_drift(fit, drift, result.courses) if drift else fit
+    return Measurements(fit, solution.nuisance, solution.effects, drift)

@@ -15,6 +15,7 @@ from pkf._core.filter import profiles
 from pkf._core.moments import Course
 from pkf._design import (
     Comparison,
+    Contrast,
     Keys,
     check_anndata,
     column,
@@ -188,6 +189,11 @@ class Result:
     def comparison(self, reference: Any = None) -> Comparison:
         """The contrasts that a tool's `reference` stands for."""
         return read_comparison(self.conditions, reference)
+
+    def span(self, contrast: Contrast) -> tuple[float, float]:
+        """The first and last time that all of a contrast's courses cover."""
+        ends = np.array([self.courses[i].times[[0, -1]] for i in contrast.weights])
+        return ends[:, 0].max(), ends[:, 1].min()
 
     def comparisons(self, tool: str) -> list[Comparison]:
         """Those that a tool has run with, apart from the plain courses."""

@@ -37,8 +37,11 @@ class ToolResult:
         return array
 
     def rows(self) -> dict[str, np.ndarray]:
-        """The fields of its main table."""
-        return {field: self[field] for field in FIELDS[self.tool].rows}
+        """The fields of its main table. Those that an older release did not store are NaN."""
+        first, *others = FIELDS[self.tool].rows
+        found = {first: self[first]} | {field: self.get(field) for field in others}
+        blank = np.broadcast_to(np.nan, self[first].shape)
+        return {field: blank if array is None else array for field, array in found.items()}
 
     @property
     def n_genes(self) -> int:

@@ -6,6 +6,8 @@ TABLES = (
     "responses_vs_reference",
     "contrasts",
     "contrasts_vs_reference",
+    "onsets",
+    "onsets_vs_reference",
     "switches",
     "switches_vs_reference",
     "ranked_genes",

@@ -2,6 +2,8 @@
 
 from pkf.get._clusters import clusters
 from pkf.get._history import history
+from pkf.get._onsets import changes as changes
+from pkf.get._onsets import onsets
 from pkf.get._rates import rates
 from pkf.get._regimes import regimes
 from pkf.get._replicates import replicates
@@ -22,6 +24,7 @@ __all__ = [
     "comparison",
     "contrasts",
     "history",
+    "onsets",
     "q_percentiles",
     "ranked_genes",
     "rates",

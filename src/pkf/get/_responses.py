@@ -10,7 +10,7 @@ from pkf._core.responses import SHAPES
 from pkf._design import Genes, select_genes
 from pkf._docs import documented
 from pkf._store import Result
-from pkf.get._tidy import by_significance, tidy
+from pkf.get._tidy import by_significance, contrast_labels, tidy
 
 _RENAMED = {"lower": "change_lower", "upper": "change_upper"}
 
@@ -43,7 +43,8 @@ def responses(
       gene that is not significant;
     - `change`: the signed largest departure from the first time, or from the reference, in the
       data's units and shrunk; `change_lower` to `change_upper` is its 95% interval;
-    - `peak_time`, the sampled time of that departure, and `half_time`, when half of it is reached;
+    - `peak_time`, the sampled time of that departure, and `half_time`, when half of it is reached.
+      `half_time_lower` to `half_time_upper` is a 95% interval, which assumes no kinetics;
     - for a rhythmic gene, `period`, `phase` (the time of a peak, modulo the period) and
       `amplitude` (half of trough to peak);
     - `stat` (the log Bayes factor), `pval`, `pval_adj`, and `status`, which says why a gene has no
@@ -64,8 +65,7 @@ def responses(
     stored = result.tool("responses", comparison).rows()
     values = {_RENAMED.get(name, name): array for name, array in stored.items()}
     values["shape"] = np.array([*SHAPES, None], object)[values["shape"]]
-    labels = {"condition": np.asarray(result.conditions)[comparison.conditions]}
-    return by_significance(chosen, labels, values)
+    return by_significance(chosen, contrast_labels(result, comparison), values)
 
 
 @documented

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._design import Genes, select_genes
+from pkf._core.compiled import Ints
+from pkf._design import Comparison, Genes, select_genes
 from pkf._docs import documented
 from pkf._messages import check_fdr
 from pkf._store import Result
+from pkf.get._tidy import contrast_labels
 
 
 @documented
@@ -62,23 +64,29 @@ def switches(
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
     comparison = result.comparison(reference)
+    table = listed_switches(result, comparison, fdr, chosen.rows)
+    gene, column = table.pop("row"), table.pop("column")
+    labels = {name: x[column] for name, x in contrast_labels(result, comparison).items()}
+    return pd.DataFrame({"gene": chosen.names[gene], **labels}).join(table)
+
+
+def listed_switches(result: Result, comparison: Comparison, fdr: float, rows: Ints) -> pd.DataFrame:
+    """The table, with the places of each gene in `rows` and of its contrast for labels."""
     stored = result.tool("switches", comparison).rows()
-    gene, slot = np.nonzero(stored["fdr"][chosen.rows] <= fdr)
-    rows = chosen.rows[gene]
-    found = {name: array[rows, slot] for name, array in stored.items()}
-    all_Q = result.array("Q")
-    Q, start = np.empty((2, rows.size))
-    for contrast in comparison.contrasts:
-        points, times = result.courses[contrast.condition]
-        own = found["condition"] == contrast.condition
-        at = all_Q[rows[own], points]
+    gene, slot = np.nonzero(stored["fdr"][rows] <= fdr)
+    found = {name: array[rows[gene], slot] for name, array in stored.items()}
+    column = pd.Index(comparison.conditions).get_indexer(found["condition"])
+    Q, start = np.empty((2, gene.size))
+    for place, contrast in enumerate(comparison.contrasts):
+        own, (points, times) = column == place, result.courses[contrast.condition]
+        at = result.array("Q")[rows[gene[own]], points]
         apart = np.abs(times - found["time"][own, None])
         Q[own] = at[np.arange(len(at)), np.where(np.isnan(at), np.inf, apart).argmin(axis=1)]
-        start[own] = max(result.courses[i].times[0] for i in contrast.weights)
+        start[own] = result.span(contrast)[0]
     return pd.DataFrame(
         {
-            "gene": chosen.names[gene],
-            "condition": np.asarray(result.conditions)[found["condition"]],
+            "row": gene,
+            "column": column,
             "time": found["time"],
             "time_lower": found["lower"],
             "time_upper": found["upper"],

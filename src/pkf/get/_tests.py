@@ -9,7 +9,7 @@ from pkf._docs import documented
 from pkf._messages import check_fdr
 from pkf._store import Result
 from pkf.get._scores import score_table
-from pkf.get._tidy import by_significance, tidy_where
+from pkf.get._tidy import by_significance, contrast_labels, tidy_where
 
 
 @documented
@@ -86,10 +86,7 @@ def comparison(
             "These genes were compared with different references. Run pkf.tl.compare again."
         )
     (compared,), scores = result.comparisons("compare"), score_table(result)
-    labels = {
-        "condition": np.asarray(result.conditions)[compared.conditions],
-        "reference": np.asarray(pd.Index([x.reference for x in compared.contrasts])),
-    }
+    labels = contrast_labels(result, compared)
     deltas = [sum(w * scores[:, i] for i, w in x.weights.items()) for x in compared.contrasts]
     return by_significance(chosen, labels, {"delta_score": np.column_stack(deltas)} | stored.rows())
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pkf._core.compiled import Bools, Ints
-from pkf._design import Selection
+from pkf._design import Comparison, Selection
 from pkf._store import REASONS, Result
 
 
@@ -26,6 +26,13 @@ def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any])
 def point_labels(result: Result) -> dict[str, np.ndarray]:
     """The condition and time of each stored column."""
     return {"condition": result.point_conditions, "time": result.points["time"].to_numpy()}
+
+
+def contrast_labels(result: Result, comparison: Comparison) -> dict[str, np.ndarray]:
+    """Each contrast's condition, and what that is compared with if anything."""
+    labels = {"condition": np.asarray(result.conditions)[comparison.conditions]}
+    references = np.asarray(pd.Index([each.reference for each in comparison.contrasts]))
+    return labels | {"reference": references} if comparison.tag else labels
 
 
 def tidy_where(

@@ -1,6 +1,7 @@
 """A gene's data, path and Q: the paper's circadian figure, A to C."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -51,7 +52,8 @@ def trajectory(
 ) -> Figure:
     """Draw a row for each gene: its data, the filter's path and Q, with conditions overlaid.
 
-    The smoothed path, the switches and the change points are added once those tools have run.
+    The smoothed path, the switches and the change points are added once those tools have run. An
+    onset that is too vague to be listed as a switch has an open triangle.
 
     Parameters
     ----------
@@ -155,8 +157,10 @@ def _gather(
             changes.merge(path[["gene", "condition", "time", "Q"]]) for path in tables["path"]
         ]
     if reference is not None or result.has("switches"):
-        found = get.switches(adata, _FDR, reference, **which)
-        tables["switches"] = [found[found["gene"] == name] for name in chosen.names]
+        comparison = result.comparison(reference)
+        found = get.changes(result, comparison, _FDR, chosen.rows)
+        found["condition"] = result.conditions[comparison.conditions][found["column"]]
+        tables["switches"] = [found[found["row"] == place] for place in range(count)]
     return tables
 
 
@@ -176,7 +180,7 @@ def _draw(
     if panel == "Q":
         ax.plot(time, path["Q"], **marked)
         if (found := tables.get("switches")) is not None:
-            _mark_switches(ax, found, found["Q"], color)
+            _mark_switches(ax, found[found["listed"]], found["Q"][found["listed"]], color)
         if with_noise:
             ax.plot(time, path["data_var"], color=color, lw=0.9, ls=":")
         if (changes := tables.get("changes")) is not None:
@@ -210,13 +214,14 @@ def _mark_on_path(
 
 
 def _mark_switches(ax: Axes, found: pd.DataFrame, heights: Any, color: str) -> None:
-    for direction, marker in _SWITCH_MARKS.items():
-        if (own := (found["direction"] == direction).to_numpy()).any():
+    for listed, (direction, marker) in product((False, True), _SWITCH_MARKS.items()):
+        if (
+            own := ((found["direction"] == direction) & (found["listed"] == listed)).to_numpy()
+        ).any():
             at, height = found[own], np.asarray(heights)[own]
-            ax.hlines(height, at["time_lower"], at["time_upper"], color="black", lw=1, zorder=4)
-            ax.scatter(
-                at["time"], height, 42, marker=marker, fc=color, ec="black", lw=0.7, zorder=5
-            )
+            fill, edge = (color, "black") if listed else ("white", color)
+            ax.hlines(height, at["time_lower"], at["time_upper"], color=edge, lw=1, zorder=4)
+            ax.scatter(at["time"], height, 42, marker=marker, fc=fill, ec=edge, lw=0.7, zorder=5)
 
 
 def _finish(ax: Axes, panel: str, path: pd.DataFrame) -> None:
@@ -247,7 +252,10 @@ def _symbols(
         entries.append((Line2D([], [], ls=":", lw=0.9, color=_style.GREY), "data variance V(Z)"))
     if any(len(changes) for changes in tables.get("changes", [])):
         entries.append((Line2D([], [], ms=7, mfc="none", **dot), f"change point ({_FDR:.0%} FDR)"))
-    if any(len(found) for found in tables.get("switches", [])):
+    if any(not found["listed"].all() for found in tables.get("switches", [])):
+        mark = Line2D([], [], marker="^", color=_style.GREY, mfc="white", mew=0.7, lw=1)
+        entries.append((mark, "vague onset, 95% interval"))
+    if any(found["listed"].any() for found in tables.get("switches", [])):
         for direction, marker in _SWITCH_MARKS.items():
             mark = Line2D([], [], marker=marker, color="black", mfc="0.7", mew=0.7, lw=1)
             entries.append((mark, f"switch {direction}, 95% interval"))

@@ -62,8 +62,10 @@ def responses(
 
     `varm["pkf_response_stat"]`, and `_pval`, `_pval_adj` and `_reason`
         Genes by conditions: the log Bayes factor, its p-values, and the code of why there is none.
-    `varm["pkf_response_change"]`, and `_lower`, `_upper`, `_peak_time` and `_half_time`
-        The largest departure with its 95% interval, and its timing.
+    `varm["pkf_response_change"]`, and `_lower`, `_upper` and `_peak_time`
+        The largest departure with its 95% interval, and its time.
+    `varm["pkf_response_half_time"]`, and `_half_time_lower` and `_half_time_upper`
+        When half of it is reached, with a 95% interval.
     `varm["pkf_response_shape"]`, and `_period`, `_phase` and `_amplitude`
         The shape's code, and the cosine of a rhythmic gene.
     `varm["pkf_response_contrast"]`, and `_contrast_se`, `_contrast_pval` and `_contrast_pval_adj`

@@ -9,7 +9,7 @@ from anndata import AnnData
 from pkf import _store
 from pkf._core.noise import Noise
 from pkf._core.onsets import Onsets, find_onsets
-from pkf._core.switches import Switches, find_switches, most_switches
+from pkf._core.switches import Switches, find_switches, most_switches, reconcile
 from pkf._docs import documented
 from pkf._evidence import Evidence, each_series
 from pkf._filtering import BUILT_IN, built_in_model
@@ -32,7 +32,8 @@ def switches(
     The paper's model is fitted to each whole course, with a rate of expression that is constant
     between switches. The posterior sums over their number, times and sizes, and over the rate of
     decay, under a prior that is learned from all genes. Under `"birth_death"`, a switch is a change
-    of the growth rate. See :doc:`/switches`.
+    of the growth rate. Every gene also gets an onset: when it first leaves its level, given that it
+    does. See :doc:`/switches`.
 
     Parameters
     ----------
@@ -52,12 +53,15 @@ def switches(
         condition.
     `varm["pkf_switch_probability"]`, and `_fdr`
         How sure each is.
+    `varm["pkf_switch_onset_time"]`, and `_onset_lower`, `_onset_upper` and `_onset_direction`
+        Genes by conditions: the onset with its 95% interval, and 1 for up or -1 for down.
 
     With a `reference`, each name ends in `_vs_` and a tag, so that comparisons are kept side by
     side.
 
     See Also
     --------
+    pkf.get.onsets : When each responding gene starts.
     pkf.get.switches : The switches as a table.
     pkf.pl.switches : Their timeline.
     pkf.tl.responses : Which genes respond at all.
@@ -84,19 +88,20 @@ def switches(
     kinetics: Any = (
         built_in_model(result.params, "switches") if model in BUILT_IN else ConstantRegulation()
     )
-    evidence = Evidence(result, n_jobs)
+    evidence = Evidence(result, n_jobs, logged=growth)
     evidence.warn_if_approximate("probabilities")
     # Steady growth is no switch, but growing apart from a reference is.
     how = None if growth else kinetics._range, not growth or reference is not None
     found, onsets, width = {}, [], 0
     for series, done in each_series(
-        evidence, comparison, "Finding switches", adjust=Noise.from_outside, logged=growth
+        evidence, comparison, "Finding switches", adjust=Noise.from_outside
     ):
         width += most_switches(series.times.size)
         blocks, times = series.blocks(), series.times
-        own = find_onsets(blocks, times, adata.n_vars, n_jobs)
-        onsets.append(own[:-1])
+        own = find_onsets(blocks, times, reference is not None, adata.n_vars, n_jobs)
         found[series.contrast.condition] = find_switches(blocks, times, own, *how, n_jobs, done)
+        reconcile(own, found[series.contrast.condition])
+        onsets.append(own[:-1])
     fields = _by_gene(found, adata.n_vars, width)
     by_field = zip(Onsets._fields[:-1], np.stack(onsets, axis=2), strict=True)
     fields |= {f"onset_{name}": values for name, values in by_field}

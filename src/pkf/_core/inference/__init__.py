@@ -13,7 +13,7 @@ from pkf._core.inference._estimates import (
 )
 from pkf._core.inference._lack_of_fit import growth_test, relaxation_test
 from pkf._core.inference._rates import FLAGS, IDENTIFIED, growth_rates, relaxation_rates
-from pkf._core.inference._significance import adjust_pvalues, t_quantile
+from pkf._core.inference._significance import adjust_pvalues, t_quantile, t_tail
 from pkf._core.inference._triples import MAX_REACH, inner_triples
 
 __all__ = [
@@ -41,6 +41,7 @@ __all__ = [
     "relaxation_test",
     "standard_errors",
     "t_quantile",
+    "t_tail",
     "weighted_sum",
     "with_drift",
     "with_nuisance",

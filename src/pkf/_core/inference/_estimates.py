@@ -98,6 +98,15 @@ class Estimates(NamedTuple):
             loadings=None if self.loadings is None else self.loadings * (clear / mean)[..., None],
         )
 
+    def chi_squared(self) -> tuple[Floats, Ints]:
+        """Each series' weighted sum of squares about its mean, and its degrees of freedom.
+
+        It ignores the loadings, which can only make it too large, so it serves as a quick screen.
+        """
+        weight = self.present / np.where(self.present, self.spread, 1)
+        centred = self.mean - (row_sums(self.mean, weight) / row_sums(weight))[:, None]
+        return row_sums(centred, centred, weight) / self.level, np.count_nonzero(weight, axis=1) - 1
+
     def covariance(self) -> Floats:
         """(genes, points, points), in units of `level`. A missing point has a variance of 1."""
         own = np.where(self.present, self.spread, 1.0)[..., None] * np.eye(self.mean.shape[1])

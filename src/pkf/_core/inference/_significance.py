@@ -1,16 +1,41 @@
 """The moderated F test, Student's quantiles and the false discovery rate."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, row_sums
 from pkf._core.inference._estimates import Estimates
 
+_TABLE_END, _FEWEST_FOR_TABLE = 4.0, 5000
+
 
 def t_quantile(df: Floats, level: float) -> Floats:
     """The quantile of Student's t. It is interpolated in 1 / df, since SciPy's is slow for many."""
     inverse = np.linspace(1e-9, 1, 400)
     return np.exp(np.interp(1 / df, inverse, np.log(special.stdtrit(1 / inverse, level))))
+
+
+@lru_cache(16)
+def _log_tail(df: float) -> Any:
+    """A spline in asinh(t), good to about 1e-9."""
+    from scipy.interpolate import CubicSpline
+
+    knots = np.linspace(-_TABLE_END, _TABLE_END, 4001)
+    return CubicSpline(knots, np.log(special.stdtr(df, -np.sinh(knots))))
+
+
+def t_tail(df: Floats, t: Floats) -> Floats:
+    """P(T > t). Most genes share one df, and for those a spline is ten times as fast as SciPy."""
+    usual, position = np.nanmax(df, initial=1), np.arcsinh(t)
+    common = (df == usual) & (np.abs(position) < _TABLE_END)
+    if np.count_nonzero(common) < _FEWEST_FOR_TABLE:
+        return special.stdtr(df, -t)
+    tail = np.exp(_log_tail(usual)(np.where(common, position, 0)))
+    tail[~common] = special.stdtr(df[~common], -t[~common])
+    return tail
 
 
 def f_test(data: Estimates, squares: Floats, basis: Floats, df: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,9 @@
 """A fixed sample from the prior of a first change, which all the series share.
 
-A curve is 0 until its onset s, and then (1 - exp(-k (t - s)))^p, the growth curve of Richards
-(1959). It holds only up to some sample, its horizon, because regulation may change again.
+A curve is 0 until its onset s, and then (1 - exp(-(k (t - s))^q))^(p / q), the exponentiated
+Weibull curve (Mudholkar and Srivastava 1993). It starts as the power p of time, and levels off the
+more abruptly the larger q is. The paper's kinetics are p = q = 1. A curve holds only up to some
+sample, its horizon, because regulation may change again.
 """
 
 from functools import lru_cache
@@ -14,8 +16,9 @@ from pkf._core.onsets._constants import (
     BINS_PER_INTERVAL,
     EXPONENTS,
     FASTEST_FOLDINGS,
-    HOLDS_ON,
     HOLDS_TO_THE_END,
+    SHARP_BEND,
+    SHARP_SHARE,
     SLOWEST_FOLDINGS,
 )
 
@@ -44,7 +47,7 @@ def draw_curves(sampled: tuple[float, ...], count: int) -> Curves:
     """So many curves for these times. Each sampling interval, and the start, has as many."""
     times, last = np.array(sampled), len(sampled) - 1
     place = (np.arange(count) + 0.5) / count * (last + 1) - 1
-    by_rate, by_exponent, by_horizon = _evenly_spread(count, 3)
+    by_rate, by_exponent, by_horizon, by_bend = _evenly_spread(count, 4)
     interval = np.maximum(place, 0).astype(int)
     gap = np.diff(times)[interval]
     # Half of those at the start begin at the first time, and the others up to a gap before it.
@@ -53,11 +56,15 @@ def draw_curves(sampled: tuple[float, ...], count: int) -> Curves:
     slow, fast = SLOWEST_FOLDINGS / np.maximum(times[-1] - onset, gap), FASTEST_FOLDINGS / gap
     rate = slow * (fast / slow) ** by_rate
     exponent = np.exp(np.interp(by_exponent, np.linspace(0, 1, len(EXPONENTS)), np.log(EXPONENTS)))
-    values = (-np.expm1(-rate * np.maximum(times[:, None] - onset, 0))) ** exponent
+    bend = np.where(by_bend < SHARP_SHARE, SHARP_BEND, 1.0)
+    # One that began before the first time has most of its way left.
+    foldings = rate * np.maximum(times[:, None] - np.maximum(onset, times[0] - 0.5 / rate), 0)
+    values = (-np.expm1(-(foldings**bend))) ** (exponent / bend)
     values -= values[0]
 
-    ending = np.maximum(1 - by_horizon / (1 - HOLDS_TO_THE_END), 1e-300)
-    horizon = np.minimum(interval + 1 + (np.log(ending) / np.log(HOLDS_ON)).astype(int), last)
+    remaining = last - interval
+    n_held = (remaining + 1.0) ** (by_horizon / (1 - HOLDS_TO_THE_END))
+    horizon = interval + np.minimum(n_held.astype(int), remaining)
     bin_of = np.where(place < 0, 0, 1 + (place * BINS_PER_INTERVAL).astype(int))
     order = np.argsort(horizon, kind="stable")
     values = values[:, order] / values[horizon[order], order]

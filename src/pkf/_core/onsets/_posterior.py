@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, row_sums, run_blocks, serial_blas
-from pkf._core.inference import Estimates
+from pkf._core.inference import Estimates, in_parts
 from pkf._core.mixture import fit_weights, with_pseudocounts
 from pkf._core.onsets._constants import (
+    APART_SES,
     BINS_PER_INTERVAL,
     CURVES_PER_TIME,
     EM_ITERATIONS,
@@ -18,15 +19,17 @@ from pkf._core.onsets._constants import (
     LIKELY_START,
     MOST_TIMES,
     NEAR_A_SAMPLE,
+    PINNED_SHARE,
     PSEUDO_SERIES,
     SHARE_FOR_FLAT,
     UNDER_WAY,
+    UNEVEN_SDS,
     USUAL_START_SHARE,
 )
 from pkf._core.onsets._curves import draw_curves
 from pkf._core.onsets._likelihood import histograms, standardise
 
-_FIRST_GAP = slice(1, 1 + BINS_PER_INTERVAL)
+_VALUES_PER_PART = 2**20
 
 
 class Onsets(NamedTuple):
@@ -38,7 +41,7 @@ class Onsets(NamedTuple):
     lower: Floats
     upper: Floats
     mass: Floats
-    """(series, cells): the probability of that direction with the onset at the start, and nearest to
+    """(series, cells): the probability of that direction with an onset at the start, or nearest to
     each later time or to the middle between two."""
 
 
@@ -52,18 +55,33 @@ class _Posterior(NamedTuple):
     """Whether the series can tell an onset at the start from one in the first gap."""
 
 
-def _posterior(data: Estimates, times: Floats) -> _Posterior:
+def _from_zero(data: Estimates) -> tuple[Estimates, Bools]:
+    """Pin each difference that may be zero at its first time to zero there. Say which are not."""
+    rows, first = np.arange(len(data.mean)), data.present.argmax(axis=1)
+    apart = data.mean[rows, first] ** 2 > APART_SES**2 * data.point_variances()[0][rows, first]
+    pinned = (np.arange(data.mean.shape[1]) == first[:, None]) & ~apart[:, None]
+    spread = data.spread * np.where(pinned, PINNED_SHARE, 1)
+    return data._replace(mean=data.mean * ~pinned, spread=spread), apart
+
+
+def _posterior(data: Estimates, times: Floats, is_difference: bool) -> _Posterior:
+    """Each series' likelier direction, and the distribution of its onset given that."""
+    data, apart = _from_zero(data) if is_difference else (data, np.zeros(len(data.mean), bool))
     series = standardise(data)
-    dims = np.count_nonzero(series.weight, axis=1) - 1
-    centre = row_sums(series.weight, series.y) / row_sums(series.weight)
-    uneven = row_sums(series.weight, (series.y - centre[:, None]) ** 2) > dims + np.sqrt(2 * dims)
+    squares, dims = data.chi_squared()
+    uneven = squares > dims + UNEVEN_SDS * np.sqrt(2 * dims)
     count = max(CURVES_PER_TIME * times.size, FEWEST_CURVES)
     mass = np.zeros((dims.size, 2, 1 + (times.size - 1) * BINS_PER_INTERVAL), np.float32)
     for rows, n_curves in ((uneven, count), (~uneven, int(count * SHARE_FOR_FLAT))):
         histograms(series, draw_curves(tuple(times), n_curves), rows, mass)
+    # A constant difference began before the first time.
+    constant = np.flatnonzero(apart & ~uneven)
+    mass[constant] = 0
+    mass[constant, 1 * (row_sums(data.mean, data.weight)[constant] < 0), 0] = 1
     by_direction = mass.sum(axis=2)
     is_down, sure = by_direction.argmax(axis=1), by_direction.max(axis=1) / by_direction.sum(axis=1)
     cumulative = np.cumsum(mass[np.arange(dims.size), is_down], axis=1)
+    sure[constant] = 0  # It is no switch.
     moved = np.abs(series.y - series.y[:, :1]) * data.present
     telling = uneven & (moved[:, 1] < UNDER_WAY * moved.max(axis=1)) & (dims >= FEWEST_GAPS)
     return _Posterior(1.0 - 2 * is_down, cumulative / cumulative[:, -1:], sure, telling)
@@ -106,7 +124,11 @@ def _estimate(cumulative: Floats, shares: Floats) -> Floats:
 
 @serial_blas
 def find_onsets(
-    blocks: Sequence[tuple[Ints, Estimates]], sampled: Floats, n_genes: int, n_jobs: int | None
+    blocks: Sequence[tuple[Ints, Estimates]],
+    sampled: Floats,
+    is_difference: bool,
+    n_genes: int,
+    n_jobs: int | None,
 ) -> Onsets:
     """Each gene's onset with the central 95% of its posterior; NaN if it is in no block.
 
@@ -115,11 +137,10 @@ def find_onsets(
     """
     n_cells = 2 * min(sampled.size, MOST_TIMES) - 2
     found = Onsets._make([*np.full((4, n_genes), np.nan), np.zeros((n_genes, n_cells))])
-    coarse = [(rows, *data.coarsened(sampled, MOST_TIMES)) for rows, data in blocks if rows.size]
+    coarse, times = in_parts(blocks, sampled, MOST_TIMES, _VALUES_PER_PART, 2)
     if not coarse:
         return found
-    times = coarse[0][2]
-    parts = run_blocks(lambda block: _posterior(block[1], times), coarse, n_jobs)
+    parts = run_blocks(lambda block: _posterior(block[1], times, is_difference), coarse, n_jobs)
     shares = _learn_early_shares(parts)
 
     def summarise(place: int) -> None:

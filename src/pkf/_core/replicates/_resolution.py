@@ -45,3 +45,10 @@ def above_resolution(noise: Noise, mean: Floats, weight: np.ndarray, step: float
         outside_level=np.maximum(noise.outside_level, floor),
         outside_df=np.where(floor > noise.outside_level, MAX_DF, noise.outside_df),
     )
+
+
+def above_relative_resolution(noise: Noise, steps: Floats) -> Noise:
+    """The same for logs, whose step differs from point to point."""
+    floor, level = np.nan_to_num(steps**2), np.where(noise.level > 0, noise.level, np.inf)
+    shape = np.maximum(noise.shape, floor / level[:, None])
+    return noise._replace(var=np.maximum(noise.var, floor), shape=shape)

@@ -26,6 +26,10 @@ SMOOTH_SCALES, SHORTEST_SCALE = (0.1, 0.25, 0.7), 0.9
 TREND_SCALE = 1.0
 # Early: rates of relaxation per sampling interval, plus a little of a smooth kernel of this scale.
 EARLY_RATES, EARLY_SLACK, EARLY_SLACK_SCALE = (0.3, 0.7, 3), 0.1, 0.2
+# Steady: a straight line, plus a little of the trend. Only a test without replicates has it, with
+# this weight: where the noise is barely known, the evidence is how closely a course keeps to a
+# line.
+STEADY_SHARE, STEADY_SLACK = 0.4, 0.05
 # Rhythms: cycles over the course, from the fewest in steps, while a cycle has so many intervals.
 FEWEST_TEST_CYCLES, CYCLE_STEP, INTERVALS_PER_CYCLE, MOST_RHYTHMS = 0.85, 0.45, 3, 12
 # The variances of a rhythm's second harmonic and of its irregularity, over the first harmonic's.
@@ -48,6 +52,9 @@ WIDENING = 1.08
 # Chosen (`response_sizes`). A swing the other way may be the larger if it is within so many
 # standard deviations of the largest, and at least this share of it.
 RIVAL_SDS, RIVAL_SHARE = 1.5, 0.5
+# Chosen (`onsets`). If a share s of the move lies in one gap, the ends of the half time's interval
+# go s to this power of the way to that gap's ends.
+UNSEEN_POWER = 1.2
 
 # The shapes' definitions, as docs/responses.md gives them. All are Chosen (`response_sizes`).
 # As shares of the largest departure: a move that counts as a turn, and a swing the other way.

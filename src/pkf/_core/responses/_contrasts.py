@@ -1,10 +1,9 @@
 """The plain difference at each time, and its test against a threshold."""
 
 import numpy as np
-from scipy import special
 
 from pkf._core.compiled import Floats
-from pkf._core.inference import Estimates
+from pkf._core.inference import Estimates, t_tail
 
 
 def contrasts(data: Estimates, offset: bool) -> tuple[Floats, Floats]:
@@ -23,8 +22,8 @@ def contrasts(data: Estimates, offset: bool) -> tuple[Floats, Floats]:
 
 def threshold_pvalues(change: Floats, se: Floats, df: Floats, threshold: float) -> Floats:
     """The null is a true change of at most `threshold` (McCarthy and Smyth 2009)."""
-    beyond = special.stdtr(df, (threshold - np.abs(change)) / se)
-    return beyond + (special.stdtr(df, (-threshold - np.abs(change)) / se) if threshold else beyond)
+    beyond = t_tail(df, (np.abs(change) - threshold) / se)
+    return beyond + (t_tail(df, (np.abs(change) + threshold) / se) if threshold else beyond)
 
 
 def any_time(pvalues: Floats) -> Floats:

@@ -8,8 +8,9 @@ from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts
 from pkf._core.responses._constants import MOST_TIMES, MOST_TO_LEARN_FROM
 from pkf._core.responses._flatness import flatness_test, null_tables
+from pkf._core.responses._half_time import half_times
 from pkf._core.responses._kernels import Mixture, Sampling, covariances
-from pkf._core.responses._shapes import half_times, name_shapes
+from pkf._core.responses._shapes import name_shapes
 from pkf._core.responses._size import largest_departure, learn_weights, own_prior
 
 # Smaller parts would leave the threads waiting on each other for the GIL.
@@ -50,11 +51,13 @@ def describe_responses(
     weights = learn_weights(sample, mixture.weights).astype(np.float32)
 
     def describe(place: int) -> tuple[Ints, dict[str, np.ndarray]]:
+        """One part's rows and columns, under the learned prior."""
         (rows, data), (stat, pval, squares, likelihood) = parts[place], tested[place]
         posterior = likelihood * weights / (likelihood @ weights)[:, None]
         moves, kinds = own_prior(data, squares, posterior, mixture.scales, offset)
         found = largest_departure(data, moves, kinds, kernels, offset)
         shape, rhythm = name_shapes(data, found, times)
+        half, earliest, latest = half_times(data, found, times, start, offset)
         on_progress(rows.size)
         return rows, {
             "shape": shape,
@@ -62,7 +65,9 @@ def describe_responses(
             "lower": found.lower,
             "upper": found.upper,
             "peak_time": times[found.peak],
-            "half_time": half_times(found, times, start),
+            "half_time": half,
+            "half_time_lower": earliest,
+            "half_time_upper": latest,
             **rhythm._asdict(),
             "stat": stat,
             "pval": pval,

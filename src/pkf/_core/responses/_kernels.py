@@ -36,6 +36,8 @@ from pkf._core.responses._constants import (
     SHORTEST_SCALE,
     SMOOTH_SCALES,
     SMOOTH_SHARE,
+    STEADY_SHARE,
+    STEADY_SLACK,
     TREND_SCALE,
     TREND_SHARE,
 )
@@ -83,7 +85,11 @@ def covariances(design: Sampling, count: int) -> tuple[Floats, Floats]:
     shares = [SMOOTH_SHARE / len(smooth)] * len(smooth) + [TREND_SHARE, EARLY_SHARE]
     shares += [RHYTHM_SHARE / cycles.size] * cycles.size
     weights = np.append(rough, (1 - rough) * np.array(shares))
-    return np.array([eye, *smooth, trend, early, *rhythms]), weights
+    kernels = [eye, *smooth, trend, early, *rhythms]
+    if not design.replicated:
+        kernels.append(np.outer(along, along) + STEADY_SLACK * trend)
+        weights = np.append((1 - STEADY_SHARE) * weights, STEADY_SHARE)
+    return np.array(kernels), weights
 
 
 class Mixture:

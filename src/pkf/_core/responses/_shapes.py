@@ -1,4 +1,4 @@
-"""Name a course's shape, and time it, from its posterior curve.
+"""Name a course's shape from its posterior curve.
 
 A shape counts the curve's turns: one move is up or down, two are transient, and more are complex,
 or rhythmic if a cosine of free period fits the means (a Lomb-Scargle periodogram; Scargle 1982).
@@ -40,23 +40,6 @@ class Rhythm(NamedTuple):
     """Half the distance from trough to peak."""
 
 
-def _relative(found: Departure) -> Floats:
-    """The curve as a share of its largest departure."""
-    furthest = found.curve[np.arange(found.peak.size), found.peak]
-    return np.nan_to_num(found.curve) / np.where(furthest == 0, 1, furthest)[:, None]
-
-
-def half_times(found: Departure, times: Floats, start: float) -> Floats:
-    """The last time before the peak at which half is reached. The course is zero at `start`."""
-    relative, times = np.pad(_relative(found), ((0, 0), (1, 0))), np.append(start, times)
-    below = (relative < 0.5) & (np.arange(times.size) <= found.peak[:, None])
-    last, rows = times.size - 1 - below[:, ::-1].argmax(axis=1), np.arange(len(below))
-    before, after = relative[rows, last], relative[rows, last + 1]
-    return times[last] + np.diff(times)[last] * (0.5 - before) / np.maximum(
-        after - before, 0.5 - before
-    )
-
-
 def _count_moves(relative: Floats, least: Floats) -> Ints:
     """From zero, how many moves of at least `least` there are, in alternating directions."""
     low, high, direction = np.zeros((3, len(relative)))
@@ -74,8 +57,8 @@ def _count_moves(relative: Floats, least: Floats) -> Ints:
 
 def name_shapes(data: Estimates, found: Departure, times: Floats) -> tuple[Ints, Rhythm]:
     """Each series' place in `SHAPES`, and the cosines of the rhythmic ones."""
-    relative = _relative(found)
-    furthest = found.curve[np.arange(found.peak.size), found.peak]
+    relative = found.relative
+    furthest = found.furthest
     doubt = np.minimum(CLEAR_SDS * found.sd / np.maximum(np.abs(furthest), 1e-300), MOST_DOUBT)
     moves = _count_moves(relative, np.maximum(TURN, doubt))
     overshoots = -relative.min(axis=1) > np.maximum(OVERSHOOT, doubt)

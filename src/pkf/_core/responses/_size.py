@@ -35,6 +35,16 @@ class Departure(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @property
+    def furthest(self) -> Floats:
+        """The curve at its peak."""
+        return self.curve[np.arange(self.peak.size), self.peak]
+
+    @property
+    def relative(self) -> Floats:
+        """The curve as a share of that."""
+        return np.nan_to_num(self.curve) / np.where(self.furthest == 0, 1, self.furthest)[:, None]
+
 
 def learn_weights(likelihood: Floats, usual: Floats) -> Floats:
     """How common a flat course and each alternative are, by EM from the `usual` alternatives."""

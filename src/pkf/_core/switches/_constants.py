@@ -23,7 +23,7 @@ WINDOW_INTERVALS = 1.12
 # The model. All are Chosen.
 # Each point may miss the curve by this share of the course's range. Such misses are systematic and
 # do not average out, so beyond so many times their variance grows with the number.
-MISFIT, MISFIT_TIMES = 0.025, 40
+MISFIT, MISFIT_TIMES = 0.02, 40
 # Prior standard deviations of a switch, in standard errors. Smaller ones cannot be told from none.
 # The larger is at least so many times the course's own standard deviation.
 SIZES, SIZE_OVER_SPREAD = np.array([9.0, 24.0]), 3
@@ -43,14 +43,14 @@ USUAL_WITHOUT, USUAL_WITH = (0.62, 0.04, 0.04), (0.08, 0.1, 0.03, 0.03, 0.03, 0.
 # a clear case of it to be found.
 PSEUDO_SERIES, PSEUDO_SHARE, EM_ITERATIONS = 10.0, 0.02, 60
 # Numerical. It is learned from so many pairs of cells over all series, within this range of series.
-PAIRS_TO_LEARN_FROM, SERIES_TO_LEARN_FROM = 1_500_000, (20, 2500)
+PAIRS_TO_LEARN_FROM, SERIES_TO_LEARN_FROM = 1_500_000, (20, 2000)
 # The prior odds of each switch beyond the second.
 FURTHER_ODDS = 0.4
 
 # The search.
-# Chosen. A course is not searched if its chi-squared about flat is under its mean plus one standard
-# deviation, and under this.
-ALWAYS_SEARCHED = 20
+# Chosen. A course is not searched if its chi-squared about flat is under its mean plus so many
+# standard deviations, and under the second number.
+SEARCHED_SDS, ALWAYS_SEARCHED = 2, 24
 # Chosen. A course that is erratic with this probability is searched for more than two switches.
 LIKELY_ERRATIC = 0.3
 # Numerical. The most rounds; the most cells tried in one; and the probability under which a rate is
@@ -73,3 +73,7 @@ MERGED_Z_BONUS = 2
 # Chosen. A switch's time may cost it this much of the probability that its best window has, or any
 # that leaves it this sure. It moves towards that window in so many steps.
 PROBABILITY_FORGONE, SURE_ENOUGH, STEPS_TO_CENTRE = 0.02, 0.94, 6
+# Chosen. A first switch with this probability gives the gene's onset its time.
+SURE_FIRST = 0.9
+# Chosen. One at the start may forgo this much, since moving it would change `at_start`.
+FORGONE_AT_START = 0.06

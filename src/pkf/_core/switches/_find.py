@@ -9,12 +9,17 @@ from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts, standard_errors
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.onsets import Onsets
-from pkf._core.switches._constants import MOST_TIMES, PAIRS_TO_LEARN_FROM, SERIES_TO_LEARN_FROM
+from pkf._core.switches._constants import (
+    MOST_TIMES,
+    PAIRS_TO_LEARN_FROM,
+    SERIES_TO_LEARN_FROM,
+    SURE_FIRST,
+)
 from pkf._core.switches._grid import make_grid
 from pkf._core.switches._peaks import Peaks, false_discovery_rates, find_peaks
 from pkf._core.switches._prior import learn_switch_prior, likelihoods
 from pkf._core.switches._search import switch_maps
-from pkf._core.switches._series import prepare
+from pkf._core.switches._series import prepare, worth_searching
 
 _VALUES_PER_BLOCK = 2**18
 
@@ -72,10 +77,9 @@ def find_switches(
         in_cells = in_cells._replace(direction=nothing[:, 0], mass=nothing)
 
     def search(part: tuple[Ints, Estimates]) -> Peaks:
-        data = prepare(part[1], grid, typical)
-        moving = np.flatnonzero(data.moves)
+        moving = np.flatnonzero(worth_searching(part[1]))
         own = Onsets._make(each[part[0][moving]] for each in in_cells)
-        mass, size, moves = switch_maps(data.take(moving), grid, prior)
+        mass, size, moves = switch_maps(prepare(part[1].take(moving), grid, typical), grid, prior)
         peaks = find_peaks(mass, size, own._replace(mass=own.mass * moves[:, None]), grid)
         on_progress(part[0].size)
         return peaks._replace(series=part[0][moving[peaks.series]])
@@ -87,3 +91,20 @@ def find_switches(
     at = [np.where(each > 0, np.interp(each, steps, times), sampled[0]) for each in found[1:4]]
     rates = false_discovery_rates(found.probability)
     return Switches._make([found.series, *at, found.size, found.probability, rates])
+
+
+def reconcile(onsets: Onsets, switches: Switches) -> None:
+    """Where a gene's first switch is sure and goes its onset's way, give the onset that time.
+
+    The scan places it better, above all in a long course. If that time lies outside the onset's
+    interval, this grows to hold the switch's.
+    """
+    first = np.unique(switches.gene, return_index=True)[1]
+    same_way = onsets.direction[switches.gene[first]] == np.sign(switches.size[first])
+    first = first[same_way & (switches.probability[first] >= SURE_FIRST)]
+    gene, time = switches.gene[first], switches.time[first]
+    onsets.time[gene] = time
+    outside = (time < onsets.lower[gene]) | (time > onsets.upper[gene])
+    gene, first = gene[outside], first[outside]
+    onsets.lower[gene] = np.minimum(onsets.lower[gene], switches.lower[first])
+    onsets.upper[gene] = np.maximum(onsets.upper[gene], switches.upper[first])

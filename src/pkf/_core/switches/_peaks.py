@@ -7,6 +7,7 @@ import numpy as np
 from pkf._core.compiled import Floats, Ints, row_sums
 from pkf._core.onsets import Onsets
 from pkf._core.switches._constants import (
+    FORGONE_AT_START,
     INTERVAL_REACH,
     LEAST_PROBABILITY,
     PEAKS_APART,
@@ -80,11 +81,15 @@ def _greedy_windows(maps: Floats, windows: Floats, window: float) -> tuple[Ints,
     found: list[tuple[Ints, ...]] = []
     while rows.size or not found:
         totals = (maps.reshape(-1, cells.size) @ windows.T).reshape(-1, 2 * cells.size)
+        totals = totals.round(9)  # Windows that hold the same probability must tie on every CPU.
         more = totals.max(axis=1) >= LEAST_PROBABILITY
         rows, (source, centre) = rows[more], np.divmod(totals[more].argmax(axis=1), cells.size)
         found.append((rows, source, centre))
         is_left = (np.abs(cells - centre[:, None]) > PEAKS_APART * window) & (windows[centre] == 0)
+        # An onset is one event, so what is left of its map after its peak is no other.
+        is_onset = row_sums(maps[more, 1], windows[centre]) >= LEAST_PROBABILITY
         maps = maps[more] * is_left[:, None]
+        maps[is_onset, 1] = 0
     rows, source, centre = map(np.concatenate, zip(*found, strict=True))
     order = np.lexsort((centre, rows))
     return rows[order], source[order], centre[order]
@@ -95,7 +100,8 @@ def _well_covered(place: Floats, centre: Ints, mass: Floats, grid: CellGrid) -> 
 
     Half of the window about the first time lies before the course, which would hide a slow start.
     """
-    wanted = row_sums(mass, grid.near(centre.astype(float))) - PROBABILITY_FORGONE
+    wanted = row_sums(mass, grid.near(centre.astype(float)))
+    wanted -= np.where(place == 0, FORGONE_AT_START, PROBABILITY_FORGONE)
     wanted = np.minimum(wanted, SURE_ENOUGH)
     place, short = place.copy(), np.arange(place.size)
     for steps_left in range(STEPS_TO_CENTRE, 0, -1):

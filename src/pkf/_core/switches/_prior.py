@@ -14,7 +14,7 @@ from pkf._core.switches._constants import (
     USUAL_WITHOUT,
 )
 from pkf._core.switches._grid import CellGrid
-from pkf._core.switches._scan import N_KINDS, NONE, Jobs, scan
+from pkf._core.switches._scan import NONE, Jobs, scan
 from pkf._core.switches._series import Prepared
 
 _N_STILL = len(USUAL_WITHOUT)
@@ -32,10 +32,9 @@ class SwitchPrior(NamedTuple):
         """(rates, sizes)."""
         return np.log(np.outer(self.rates, self.sizes))
 
-    def of_additions(self, still: Floats, grid: CellGrid) -> Floats:
-        """(series, kinds): the prior of one addition to no fixed switch."""
-        moving = np.broadcast_to(self.kinds[_N_STILL:], (len(still), N_KINDS - 1))
-        return np.column_stack([still @ self.kinds[:_N_STILL], moving]) / ways(grid)
+    def of_additions(self, grid: CellGrid) -> Floats:
+        """The prior of one first addition of each kind. `Prepared.still` deals with none."""
+        return np.append(0, self.kinds[_N_STILL:]) / ways(grid)
 
 
 def ways(grid: CellGrid) -> Floats:

@@ -68,6 +68,11 @@ class Found(NamedTuple):
     size: Floats
     """The same, weighted by the switch's size."""
 
+    def log_total(self) -> Floats:
+        """(jobs,): the log of all the evidence."""
+        logs = self.scale + np.log(np.maximum(self.evidence.sum(axis=3), 1e-300))
+        return np.logaddexp.reduce(np.logaddexp.reduce(logs, axis=2), axis=1)
+
     def posterior(self) -> Floats:
         """(jobs, rates, sizes, kinds)."""
         table = (

@@ -5,11 +5,12 @@ is then summed over exactly, with the others held where they are.
 """
 
 import numpy as np
+from scipy import special
 
 from pkf._core.compiled import Bools, Floats, Ints, check_stopped
 from pkf._core.switches._constants import (
-    DRAWS,
     FURTHER_ODDS,
+    LEAST_PROBABILITY,
     LEAST_RATE_PROBABILITY,
     LIKELY_ERRATIC,
     MOST_CELLS_SEARCHED,
@@ -17,7 +18,7 @@ from pkf._core.switches._constants import (
 )
 from pkf._core.switches._grid import CellGrid
 from pkf._core.switches._prior import SwitchPrior
-from pkf._core.switches._scan import NONE, START_AND_ONE, Found, Jobs, scan
+from pkf._core.switches._scan import Found, Jobs, scan
 from pkf._core.switches._series import Prepared
 
 
@@ -37,6 +38,8 @@ class _Search:
         self.data, self.grid, self.prior = data, grid, prior
         self.chosen = np.zeros((len(data.unit), grid.keep.shape[1]), bool)
         self.rates = np.ones((len(data.unit), len(grid.keep)), bool)
+        size_var = data.forms.size_var[:, -1:].copy()
+        self.one_size = data.forms._replace(size_var=size_var)
 
     def counts(self, rows: Ints) -> Ints:
         """How many switches these series have."""
@@ -45,7 +48,8 @@ class _Search:
     def add_to(self, rows: Ints, fixed: Bools, allowed: Bools, searching: bool = True) -> Found:
         """Scan all ways to add up to two switches to the `fixed` ones, in the `allowed` cells.
 
-        While `searching` a long course, only some cells are tried, and those near its switches.
+        While `searching`, only the larger size is tried. In a long course, only some cells are then
+        tried, and those near its switches.
         """
         check_stopped()
         grid, n_cells = self.grid, fixed.shape[1]
@@ -58,10 +62,10 @@ class _Search:
         two = one * FURTHER_ODDS * (held + 2) * stride / n_cells
         start = np.full_like(one, FURTHER_ODDS)
         odds = np.column_stack([np.ones_like(one), start, one, *[start * one / 2, two / 2] * 2])
-        odds[held == 0] = self.prior.of_additions(self.data.still[rows[held == 0]], grid)
-        # A search starts from the best pair.
-        odds[(held == 0) & searching, :START_AND_ONE] = 0
+        odds[held == 0] = self.prior.of_additions(grid)
         jobs = Jobs(rows, fixed, allowed, self.rates[rows], odds)
+        if searching:
+            return scan(self.one_size, grid, jobs, np.log(self.prior.rates)[:, None], True)
         return scan(self.data.forms, grid, jobs, self.prior.log_classes, True)
 
     def keep(self, rows: Ints, fixed: Bools, found: Found) -> None:
@@ -91,26 +95,23 @@ class _Search:
                 break
 
 
-def switch_maps(
-    data: Prepared, grid: CellGrid, prior: SwitchPrior
-) -> tuple[Floats, Floats, Floats]:
-    """(series, 2, cells): the probability of a switch up and down, and that times its size."""
+def switch_maps(data: Prepared, grid: CellGrid, prior: SwitchPrior) -> tuple[Floats, ...]:
+    """(series, 2, cells): the probability of a switch up and down, and that times its size.
+
+    Also each series' probability of having any switch. An erratic course counts as having some,
+    which lie where those of its best-fitting curves do.
+    """
     search, everyone = _Search(data, grid, prior), np.arange(len(data.unit))
     nowhere = search.chosen.copy()
     _, _, _, mass, size = first = search.add_to(everyone, nowhere, ~nowhere, searching=False)
     search.keep(everyone, nowhere, first)
-    no_switch = first.posterior().sum(axis=(1, 2))[:, NONE]
-    still = data.still * prior.kinds[: data.still.shape[1]]
-    erratic = no_switch * still[:, -1] / still.sum(axis=1)
-    rows = np.flatnonzero(erratic > LIKELY_ERRATIC)
-    search.keep(rows, nowhere[rows], forced := search.add_to(rows, nowhere[rows], ~nowhere[rows]))
-    # An erratic course has switches too. They lie where those of the best-fitting curves do.
-    moves = 1 - no_switch + erratic
-    growth = np.where(erratic > LIKELY_ERRATIC, 1, moves / np.maximum(1 - no_switch, 1 / DRAWS))
-    for maps, theirs in ((mass, forced.mass), (size, forced.size)):
-        maps *= growth[:, None, None]
-        maps[rows] += erratic[rows, None, None] * theirs
-    search.grow(np.flatnonzero(search.counts(everyone) == 2))
+    # A flat course's likelihood is squares^-power, on the scale of the scan's evidence.
+    without = np.log(data.still * prior.kinds[: data.still.shape[1]])
+    without -= (data.forms.power * np.log(data.forms.squares))[:, None]
+    *_, erratic, fitted = special.softmax(np.column_stack([without, first.log_total()]), axis=1).T
+    moves = erratic + fitted
+    wants_more = (search.counts(everyone) == 2) & (moves > LEAST_PROBABILITY)
+    search.grow(np.flatnonzero(wants_more | (erratic > LIKELY_ERRATIC)))
 
     counts = search.counts(everyone)
     mass[counts > 2] = size[counts > 2] = 0
@@ -119,5 +120,4 @@ def switch_maps(
         found = search.free_pair(rows, place, searching=False)[1]
         mass[rows] += found.mass
         size[rows] += found.size
-    share = np.where(counts > 2, moves, 1)[:, None, None]
-    return mass * share, size * share * data.unit[:, None, None], moves
+    return mass * moves[:, None, None], size * (moves * data.unit)[:, None, None], moves

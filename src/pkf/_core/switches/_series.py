@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkf._core.compiled import Bools, Floats, Ints, row_sums
+from pkf._core.compiled import Bools, Floats, row_sums
 from pkf._core.inference import NEARLY_NORMAL_DF, Estimates, standard_errors
 from pkf._core.switches._constants import (
     ALWAYS_SEARCHED,
@@ -14,6 +14,7 @@ from pkf._core.switches._constants import (
     OUTLIER_SHARE,
     OUTLIER_VARIANCE,
     OVERDISPERSION,
+    SEARCHED_SDS,
     SIZE_OVER_SPREAD,
     SIZES,
 )
@@ -29,13 +30,12 @@ class Prepared(NamedTuple):
     """A point's typical standard error, in the data's units."""
     still: Floats
     """(series, 3): flat but for a rare outlier, overdispersed, and erratic; relative to flat."""
-    moves: Bools
-    """False where the course is no more uneven than noise alone often is."""
 
-    def take(self, rows: Ints) -> "Prepared":
-        """Some of the series."""
-        series = QuadraticForms._make(array[rows] for array in self.forms)
-        return Prepared(series, self.unit[rows], self.still[rows], self.moves[rows])
+
+def worth_searching(data: Estimates) -> Bools:
+    """False where a course is no more uneven than noise alone often is."""
+    squares, dims = data.chi_squared()
+    return squares > np.minimum(dims + SEARCHED_SDS * np.sqrt(2 * dims), ALWAYS_SEARCHED)
 
 
 def prepare(data: Estimates, grid: CellGrid, typical: float) -> Prepared:
@@ -69,8 +69,7 @@ def prepare(data: Estimates, grid: CellGrid, typical: float) -> Prepared:
     sizes[:, -1] = np.maximum(sizes[:, -1], SIZE_OVER_SPREAD * spread)
     both = np.concatenate([precision, pull[..., None]], axis=2)
     forms = QuadraticForms(both, squares + df, (df + dims) / 2, sizes**2)
-    moves = squares > np.minimum(dims + np.sqrt(2 * dims), ALWAYS_SEARCHED)
-    return Prepared(forms, unit, _without_a_switch(forms, df, var, present), moves)
+    return Prepared(forms, unit, _without_a_switch(forms, df, var, present))
 
 
 def _without_a_switch(forms: QuadraticForms, df: Floats, var: Floats, present: Bools) -> Floats:

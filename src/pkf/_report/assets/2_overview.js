@@ -37,16 +37,17 @@ function drawSamples() {
   }
 }
 
-function drawTimeline() {
+/** `kind` is "onsets" or "switches". */
+function drawTimeline(kind, place) {
   const edges = axis.edges.map(position);
   const x = axis.bars.map((_, i) => (edges[i] + edges[i + 1]) / 2);
   const width = axis.bars.map((_, i) => 0.85 * (edges[i + 1] - edges[i]));
   const heights = ([later, atStart]) => later.map((count, i) => count + atStart[i]);
-  const most = Math.max(1, ...views.map((view) => Math.max(...Object.values(view.counts).flatMap(heights))));
+  const most = Math.max(1, ...views.map((view) => Math.max(...Object.values(view.counts[kind]).flatMap(heights))));
   const magnitude = 10 ** Math.floor(Math.log10(most));
   const top = Math.floor(most / magnitude) * magnitude;
   const draw = (parent) => (view) => {
-    const traces = Object.entries(view.counts).flatMap(([direction, parts]) =>
+    const traces = Object.entries(view.counts[kind]).flatMap(([direction, parts]) =>
       parts.map((counts, atStart) => ({
         type: "bar",
         x,
@@ -61,14 +62,14 @@ function drawTimeline() {
     const yaxis = valueAxis("", { ...ticks, range: [-1.05 * most, 1.05 * most], zeroline: true });
     addFigure(parent, [view.title], 180, traces, { barmode: "relative", xaxis: timeAxis(), yaxis });
   };
-  const busy = views.filter((view) => Object.values(view.counts).flat(2).some(Boolean));
+  const busy = views.filter((view) => Object.values(view.counts[kind]).flat(2).some(Boolean));
   const rest = busy.splice(TIMELINES_AT_FIRST);
-  busy.forEach(draw(byId("timeline")));
-  if (!busy.length) byId("timeline").append("There are no switches to draw.");
+  busy.forEach(draw(place));
+  if (!busy.length) place.append(`There are no ${kind} to draw.`);
   if (rest.length) {
     const panels = element("div", { className: "panels" });
     const ontoggle = () => rest.splice(0).forEach(draw(panels));
-    byId("timeline").after(element("details", { ontoggle }, element("summary", {}, `${rest.length} more`), panels));
+    place.after(element("details", { ontoggle }, element("summary", {}, `${rest.length} more`), panels));
   }
 }
 
@@ -84,5 +85,6 @@ function drawPercentiles() {
 }
 
 drawSamples();
-drawTimeline();
+drawTimeline("onsets", byId("onsets"));
+drawTimeline("switches", byId("timeline"));
 drawPercentiles();

@@ -50,11 +50,11 @@ function switchMarks(row, x, path, color, top) {
     marker: {
       symbol: own.map((i) => (size[i] > 0 ? "triangle-up" : "triangle-down")),
       size: isOpen ? 9 : 12,
-      color: isOpen ? "white" : color,
+      color: own.map((i) => (isOpen || Number.isNaN(probability[i]) ? "white" : color)),
       line: { color: "black", width: 1 },
     },
     error_x: { array: apart(upper), arrayminus: apart(lower), symmetric: false, color: "black", thickness: 1, width: 0 },
-    hovertext: own.map((i) => `${switchText(i)} (${rounded(lower[i])} to ${rounded(upper[i])})<br>probability ${probability[i].toFixed(2)}`),
+    hovertext: own.map((i) => `${switchText(i)} (${rounded(lower[i])} to ${rounded(upper[i])})<br>${Number.isNaN(probability[i]) ? "onset, too vague to list as a switch" : `probability ${probability[i].toFixed(2)}`}`),
     hoverinfo: "text",
   };
 }
@@ -115,7 +115,7 @@ function drawGene(gene) {
   }
   byId("gene-note").textContent = [
     `Dots are ${genes.curves.areMeans ? "the means of the replicates" : "replicates"}; the line is the smoothed path, with its 95% band.`,
-    "Triangles are switches, with their 95% intervals.",
+    "Triangles are switches, with their 95% intervals. An open one on the path is an onset that is too vague to list as a switch.",
     views.length > conditions.length ? "The dashed line is the reference, and the white triangles at the top are switches against it." : "",
     "Below is Q, with the replicates' variance dotted.",
   ].join(" ");
