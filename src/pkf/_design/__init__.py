@@ -12,6 +12,7 @@ from pkf._design._annotations import (
     read_labels,
     select_genes,
 )
+from pkf._design._batches import batch_column, n_spanned
 from pkf._design._conditions import MAX_TIMES, ONLY_CONDITION
 from pkf._design._contrasts import Comparison, Contrast, read_comparison, tagged_comparison
 from pkf._design._groups import (
@@ -36,6 +37,7 @@ __all__ = [
     "Selection",
     "UnreadableTimesError",
     "as_key_list",
+    "batch_column",
     "build_design",
     "check_anndata",
     "column",
@@ -47,6 +49,7 @@ __all__ = [
     "gene_mask",
     "in_memory",
     "large_enough",
+    "n_spanned",
     "parse_label",
     "parse_times",
     "read_comparison",

@@ -156,12 +156,12 @@ def select_genes(adata: AnnData, genes: Genes | None, gene_symbols: str | None) 
     return Selection(rows, names[rows])
 
 
-def gene_mask(adata: AnnData, mask_var: Any) -> Bools:
+def gene_mask(adata: AnnData, mask_var: Any, argument: str = "mask_var") -> Bools:
     """Resolve `mask_var`: None, a boolean column's name, or booleans."""
     if mask_var is None:
         return np.ones(adata.n_vars, bool)
     if isinstance(mask_var, str):
-        mask_var = column(adata, "var", mask_var, "mask_var")
+        mask_var = column(adata, "var", mask_var, argument)
     elif isinstance(mask_var, pd.Series) and mask_var.index.is_unique:
         by_name = adata.var_names.isin(mask_var.index).all()
         mask_var = mask_var.loc[adata.var_names] if by_name else mask_var
@@ -169,13 +169,13 @@ def gene_mask(adata: AnnData, mask_var: Any) -> Bools:
     if mask.shape != (adata.n_vars,) or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
         raise ValueError(
             Message(
-                Option("mask_var"),
+                Option(argument),
                 f" must hold True or False for each of the {adata.n_vars:,} genes, but has shape "
                 f"{mask.shape} and dtype {mask.dtype}. From names, use adata.var_names.isin(...).",
             )
         )
     if not mask.any():
         raise ValueError(
-            Message(Option("mask_var"), " leaves no gene. Set it to True for the genes to filter.")
+            Message(Option(argument), " leaves no gene. Set it to True for the genes to use.")
         )
     return mask.astype(bool)

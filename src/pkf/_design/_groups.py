@@ -29,9 +29,11 @@ def combine(*columns: Ints) -> tuple[Ints, list[Ints]]:
     return combined, [codes[example] for codes in columns]
 
 
-def as_key_list(key: Any, argument: str) -> list[str]:
+def as_key_list(key: Any, argument: str, optional: bool = False) -> list[str]:
     """One column name or several, as a list."""
     keys = list(key) if isinstance(key, list | tuple | np.ndarray | pd.Index) else [key]
+    if optional and (key is None or not keys):
+        return []
     if not keys:
         raise ValueError(
             Message(Option(argument), " is an empty list. Name at least one column of adata.obs.")

@@ -1,4 +1,4 @@
-"""Batches, covariates and weights: read them, and refuse those that would hide the course."""
+"""Covariates and weights: read them, and refuse those that would hide the course."""
 
 from collections.abc import Sequence
 
@@ -7,21 +7,17 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.moments import Strata
+from pkf._core.inference import FEWEST_BETWEEN_DF
+from pkf._core.moments import Strata, between_batches
 from pkf._design._annotations import column, read_labels
-from pkf._design._groups import as_key_list, combine
+from pkf._design._groups import as_key_list
 from pkf._messages import Message, Option
-
-_FEW_BATCHES = 5
-_MOST_LONE_BATCHES = 0.4  # The share of whole-numbered batches that may have one replicate each.
 
 
 def read_covariates(adata: AnnData, keys: str | Sequence[str] | None) -> dict[str, pd.Series]:
     """Each column as floats or as categories."""
     found = {}
-    for key in (
-        [] if keys is None or (np.ndim(keys) and not len(keys)) else as_key_list(keys, "covariates")
-    ):
+    for key in as_key_list(keys, "covariates", optional=True):
         values = column(adata, "obs", key, "covariates")
         if values.dtype.kind in "mM":
             values = (values - values.min()).dt.total_seconds()
@@ -91,10 +87,20 @@ def _refuse_confounded_covariate(
     """Raise if the design, the batches or the `earlier` covariates explain a covariate.
 
     Each suspect is removed in turn, the simplest first, and is named if the covariate's columns
-    then lose rank.
+    then lose rank. One that is constant within subjects, as sex is, can be told from them if enough
+    subjects are left to show their variance.
     """
-    batches = (strata.batch[:, None] == np.arange(strata.n_batches)).astype(float)
-    nothing = earlier[:, :0]
+    batches = (strata.groupings[..., None] == np.arange(strata.n_batches)).sum(axis=0)
+    nothing, both = earlier[:, :0], strata._replace(covariates=np.hstack([earlier, columns]))
+    between = between_batches(both)
+    n_terms = np.unique(places["condition"]).size + np.count_nonzero(between) + FEWEST_BETWEEN_DF
+    if (
+        between[earlier.shape[1] :].all()
+        and max(np.unique(x).size for x in both.groupings) >= n_terms
+    ):
+        batches = nothing
+    else:
+        earlier = earlier[:, ~between[: earlier.shape[1]]]
     suspects = {
         **{what: (codes[strata.source], nothing) for what, codes in places.items()},
         "time and condition": (strata.source, nothing),
@@ -120,52 +126,3 @@ def _refuse_confounded_covariate(
                     ".",
                 )
             )
-
-
-def refuse_continuous_batches(strata: Strata, values: pd.Series) -> None:
-    """Raise if numeric batches look like a measurement: many values, seldom shared."""
-    sizes = np.bincount(strata.batch)
-    sizes = sizes[sizes > 0]
-    if values.dtype.kind not in "iuf" or sizes.size <= _FEW_BATCHES:
-        return
-    fractional = (values.dropna() % 1 != 0).any()
-    if np.mean(sizes == 1) > (0 if fractional else _MOST_LONE_BATCHES):
-        raise ValueError(
-            Message(
-                Option("batch_key", values.name),
-                f" looks continuous: it has {sizes.size:,} values among {strata.batch.size:,} "
-                "replicates. Fit it as a slope with ",
-                Option("covariates", values.name),
-                ". If each value is a batch, make the column categorical.",
-            )
-        )
-
-
-def refuse_confounded_batches(
-    strata: Strata, places: dict[str, Ints], points: pd.DataFrame, point_source: Ints, key: object
-) -> None:
-    """Raise unless shared batches link all of a condition's times.
-
-    Batches that pair conditions within one time, with several at each time, are allowed too.
-    """
-    crossed = Strata.plain(*combine(strata.source, strata.batch)[1])
-    spans = pd.DataFrame({what: codes[crossed.source] for what, codes in places.items()})
-    spans = spans.groupby(crossed.batch).nunique()
-    several = np.median(np.bincount(crossed.source)) > 1
-    if several and spans["time"].max() == 1 and spans["condition"].median() > 1:
-        return
-    linked = pd.Series(crossed.linked()[point_source])
-    first = linked.groupby(points["condition"], observed=True).transform("first")
-    if (linked != first).any():
-        name, time, _ = points[linked != first].iloc[0]
-        start = points["time"][points["condition"] == name].iloc[0]
-        raise ValueError(
-            Message(
-                Option("batch_key", key),
-                f" is confounded with time: in condition {str(name)!r}, no batch links time "
-                f"{start:g} to time {time:g}, so a batch's offset cannot be told from a change "
-                "over time. Leave ",
-                Option("batch_key"),
-                " out, or use batches that span several times.",
-            )
-        )

@@ -17,18 +17,24 @@ from scipy import sparse
 
 from pkf._core.compiled import Floats, Ints
 from pkf._core.moments import Course, Strata
-from pkf._design._annotations import column, read_labels
+from pkf._design._annotations import Labels, column, read_labels
+from pkf._design._batches import (
+    batch_column,
+    n_spanned,
+    read_batches,
+    refuse_confounded_batches,
+    refuse_continuous_batches,
+    with_batches,
+)
 from pkf._design._conditions import choose_courses, read_conditions
 from pkf._design._groups import combine, drop_unlabelled, large_enough
 from pkf._design._nuisance import (
     covariate_columns,
     read_covariates,
     read_weights,
-    refuse_confounded_batches,
-    refuse_continuous_batches,
 )
 from pkf._design._times import parse_times
-from pkf._messages import Message, Option, listing
+from pkf._messages import Message, Option
 
 _MOST_WELLS = 1536
 
@@ -39,7 +45,7 @@ class Keys(NamedTuple):
     time_key: str
     condition_key: str | Sequence[str] | None = None
     sample_key: str | None = None
-    batch_key: str | None = None
+    batch_key: str | Sequence[str] | None = None
     baseline: Any = None
     min_cells: int | None = None
     covariates: str | Sequence[str] | None = None
@@ -50,6 +56,8 @@ class Keys(NamedTuple):
 class Design:
     """The layout of an experiment."""
 
+    keys: Keys
+    """As they were understood."""
     points: pd.DataFrame
     """condition, time and n, by condition and then time."""
     point_source: Ints
@@ -89,7 +97,8 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     time_codes, grid = pd.factorize(times.values, sort=True)
     conditions = read_conditions(adata, keys.condition_key)
     labelled = {"time": time_codes, "condition": conditions.codes}
-    samples = batches = None
+    batches, samples = read_batches(adata, keys.batch_key), None
+    keys = _take_out_samples(keys, batches, conditions.codes, time_codes)
     if keys.sample_key is not None:
         samples = read_labels(column(adata, "obs", keys.sample_key, "sample_key"))
         labelled["sample"] = samples.codes
@@ -102,9 +111,8 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
                 ".",
             )
         )
-    if keys.batch_key is not None:
-        batches = read_labels(column(adata, "obs", keys.batch_key, "batch_key"))
-        labelled["batch"] = batches.codes
+    if batches:
+        labelled["batch"] = np.min([each.codes for each in batches.values()], axis=0)
 
     covariates = read_covariates(adata, keys.covariates)
     labelled |= {name: np.where(values.isna(), -1, 0) for name, values in covariates.items()}
@@ -133,46 +141,45 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     renumber[used] = np.arange(used.size)
     source = renumber[source]
 
-    batch = np.broadcast_to(np.int32(-1), source.shape) if batches is None else batches.codes
     if samples is None:
         first = np.flatnonzero(source >= 0)
         replicate: Ints = np.full(source.size, -1, np.int32)
         replicate[first] = np.arange(first.size)
     else:
-        replicate, _ = combine(source, batch + 1, samples.codes)
+        replicate, _ = combine(source, *(x.codes for x in batches.values()), samples.codes)
         first = np.zeros(replicate.max() + 2, int)
         first[replicate] = np.arange(replicate.size)
         first = first[:-1]
-    strata = Strata.plain(source[first], batch[first])
+    strata = Strata.plain(source[first], np.broadcast_to(np.int32(-1), first.shape))
     if weight is not None:
         weight = _effective_counts(weight, source if samples is None else replicate)
         strata = strata._replace(share=weight[first]) if samples is None else strata
     if samples is not None:
-        cells = np.bincount(replicate + 1, weight)[1:]
-        strata = strata._replace(size=cells / np.median(cells))
+        strata = _with_sizes(strata, np.bincount(replicate + 1, weight)[1:], samples.codes[first])
 
     names = conditions.names[np.repeat(list(courses), [len(c) for c in courses.values()])]
     points = pd.DataFrame(
         {
             "condition": pd.Categorical(names, names.unique()) if names.dtype == object else names,
             "time": grid[source_time[used[point_source]]],
-            "n": np.bincount(strata.source)[point_source],
+            "n": strata.counts[point_source],
         }
     )
     places = {"condition": source_condition[used], "time": source_time[used]}
-    if batches is not None:
-        refuse_continuous_batches(strata, column(adata, "obs", keys.batch_key, "batch_key"))
-        if samples is not None:
-            _refuse_split_samples(strata.source, samples.codes[first], samples.names, keys)
-        refuse_confounded_batches(strata, places, points, point_source, keys.batch_key)
+    for key, labels in batches.items():
+        alone = strata._replace(batch=labels.codes[first])
+        refuse_continuous_batches(alone, batch_column(adata, key))
+        refuse_confounded_batches(alone, places, points, point_source, key)
+    strata, batch_names = with_batches(strata, batches, first, places["time"][strata.source])
     columns, column_names = covariate_columns(covariates, replicate, weight, strata, places)
     return Design(
+        keys,
         points,
         point_source,
         np.array([[str(part[c]) for part in conditions.parts] for c in courses], dtype=object),
         times.unit,
         strata._replace(covariates=columns),
-        None if batches is None else batches.names,
+        batch_names,
         column_names,
         None if samples is None else samples.names[samples.codes[first]],
         source,
@@ -189,13 +196,23 @@ def _effective_counts(weight: Floats, group: Ints) -> Floats:
     return weight * (total / np.where(squares > 0, squares, 1))[group + 1]
 
 
-def _refuse_split_samples(source: Ints, label: Ints, names: pd.Index, keys: Keys) -> None:
-    split = pd.MultiIndex.from_arrays([source, label]).duplicated()
-    if split.any():
-        raise ValueError(
-            f"The cells of sample {listing(names[np.unique(label[split])])} lie in several batches "
-            f"of {keys.batch_key!r}. A sample is one replicate, so give all its cells one batch."
-        )
+def _take_out_samples(keys: Keys, batches: dict[str, Labels], condition: Ints, time: Ints) -> Keys:
+    """Among several groupings, one whose every label is at a single point names the samples."""
+    for key in list(batches) if len(batches) > 1 else ():
+        is_sample = n_spanned(batches[key].codes, combine(condition, time)[0]).max(initial=0) == 1
+        if is_sample and keys.sample_key in (None, key):
+            del batches[key]
+            return keys._replace(sample_key=key, batch_key=list(batches))
+    return keys
+
+
+def _with_sizes(strata: Strata, cells: np.ndarray, label: Ints) -> Strata:
+    """A sample in several batches is one replicate, which its parts share by their cells."""
+    sample = combine(strata.source, label)[0]
+    totals = np.bincount(sample, cells)
+    strata = strata._replace(size=totals[sample] / np.median(totals))
+    is_split = totals.size < sample.size
+    return strata._replace(sample=sample, share=cells / totals[sample]) if is_split else strata
 
 
 def _refuse_continuous(

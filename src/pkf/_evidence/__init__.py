@@ -5,6 +5,7 @@ It starts from the replicates, and never from the filter's path, whose errors ar
 """
 
 from pkf._evidence._fit import Evidence
+from pkf._evidence._normalisation import NormalisationCheck
 from pkf._evidence._series import (
     ContrastSeries,
     JointCourses,
@@ -18,6 +19,7 @@ __all__ = [
     "ContrastSeries",
     "Evidence",
     "JointCourses",
+    "NormalisationCheck",
     "contrast_series",
     "each_series",
     "joint_courses",

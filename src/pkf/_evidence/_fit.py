@@ -18,7 +18,6 @@ from pkf._core.inference import (
 from pkf._core.kinetics import MIN_POINTS
 from pkf._core.noise import TIED_BELOW, Noise, estimate_noise, joint_noise
 from pkf._core.replicates import MOST_DRIFTING_TIMES, above_relative_resolution, above_resolution
-from pkf._design import MOST_BULK_REPLICATES
 from pkf._messages import Message, Option, Step, listing, progress_bar, warn
 from pkf._store import REASONS, Result, read_log_measurements, read_measurements
 
@@ -30,18 +29,15 @@ _VALUES_PER_BLOCK = 2**15
 class Evidence:
     """What the replicates say about every gene at every point. Tools share the work behind it.
 
-    A time at which most genes are noisy counts for less in all of them. With `lenient`, that is so
-    only if it is far noisier than the other times.
+    A time at which most genes are noisy counts for less in all of them.
 
     With `logged`, estimates are of the natural logs. They come from the logs of the replicates
     where there are batches, such as wells, which differ by a factor. Otherwise it is by the delta
     method.
     """
 
-    def __init__(
-        self, result: Result, n_jobs: int | None, lenient: bool = False, logged: bool = False
-    ) -> None:
-        self.result, self.n_jobs, self.lenient = result, n_jobs, lenient
+    def __init__(self, result: Result, n_jobs: int | None, logged: bool = False) -> None:
+        self.result, self.n_jobs = result, n_jobs
         with progress_bar(None, "Estimating the noise"):
             of_logs = logged and result.remembered("logs", partial(read_log_measurements, result))
             self._fitted_logs, self._takes_logs = bool(of_logs), logged and not of_logs
@@ -49,7 +45,7 @@ class Evidence:
             self.fit, self._nuisance, self._effects, self.drift = measurements
             self.moments = self.fit.moments
             self._tied_below = TIED_BELOW.get(result.note("counts"), -np.inf)
-            self._kind = f"{lenient=}, logs={self._fitted_logs}"
+            self._kind = f"noise, logs={self._fitted_logs}"
             self.noises, self.between = result.remembered(self._kind, self._estimate_noise)
         self.reasons = self._reasons()
 
@@ -61,7 +57,6 @@ class Evidence:
             courses,
             self.fit.df,
             point_effects=True,
-            lenient=self.lenient,
             tied_below=self._tied_below,
             n_jobs=self.n_jobs,
         )
@@ -97,7 +92,7 @@ class Evidence:
         def estimate() -> Noise:
             fit, apart = self.fit.of_groups(points), [self.noises[i] for i in conditions]
             members = [np.isin(points, each) for each in own]
-            noise = joint_noise(fit.moments, fit.df, apart, members, self._tied_below, self.lenient)
+            noise = joint_noise(fit.moments, fit.df, apart, members, self._tied_below)
             return self._rounded(noise, points)
 
         return points, self.result.remembered(f"noise of {conditions}, {self._kind}", estimate)
@@ -125,10 +120,14 @@ class Evidence:
         if lacking:
             warn(
                 f"Series of {listing(lacking)} have no replicates, so their {subject} are "
-                "approximate."
+                "approximate: noise that drifts, or that whole samples share, cannot be told from "
+                "a response."
             )
-        many = self.result.points["n"].median() >= MOST_BULK_REPLICATES
-        if many and self.result.adata.n_vars > 1 and self.result.keys.sample_key is None:
+        if (
+            self.result.are_cells
+            and self.result.adata.n_vars > 1
+            and self.result.keys.sample_key is None
+        ):
             warn(
                 Message(
                     f"These {subject} treat cells as independent replicates, which overstates "
@@ -173,7 +172,7 @@ class Evidence:
                 data = self._with_drift(data, rows, points)
             if self._nuisance is not None:
                 between = self.between and Between._make(each[rows] for each in self.between)
-                data = with_nuisance(data, *self._nuisance.loadings(rows, sources), between)
+                data = with_nuisance(data, self._nuisance.loadings(rows, sources), between)
             return work(rows, data.logged() if self._takes_logs else data)
 
         return run_blocks(block, slices(genes.size, size), self.n_jobs)

@@ -12,9 +12,10 @@ from pkf._measure._memory import free_memory
 from pkf._measure._pass import read_piece
 from pkf._measure._points import Handling, Measured, measure, replicate_names
 from pkf._measure._replicates import read_groups, refuse_infinite
-from pkf._measure._scale import known_scale, may_be_logs
+from pkf._measure._scale import NORMALIZED, known_scale, looks_like_logs, may_be_logs
 
 __all__ = [
+    "NORMALIZED",
     "Handling",
     "Measured",
     "choose_matrix",
@@ -22,6 +23,7 @@ __all__ = [
     "is_dask",
     "is_in_memory",
     "known_scale",
+    "looks_like_logs",
     "main_matrix",
     "may_be_logs",
     "measure",

@@ -12,6 +12,7 @@ from pkf._core.moments import Fit, Moments, Readings, Strata, fit_sources, gene_
 from pkf._core.noise import MIN_VALUES
 from pkf._core.replicates import (
     Drift,
+    Runs,
     between_ratio,
     estimate_drift,
     fill_absences,
@@ -29,6 +30,7 @@ from pkf._measure._scale import (
     quality_warnings,
     scale_warnings,
 )
+from pkf._measure._unused import unused_column_warnings
 from pkf._messages import listing
 
 _GENES_PROBED = 512
@@ -80,18 +82,31 @@ def measure(
         probe = None
     else:
         found, probe = _measure_replicates(adata, values, sampling_var, design, mask, how, n_jobs)
-    expected = np.bincount(strata.source)[design.point_source]
+    expected = strata.counts[design.point_source]
     if how.missing == "low" and (found.fit.moments.n[mask] == 0).any():
         lowest = np.fmin.reduce((found.fit.moments.mean if values is None else values)[mask])
         if not np.isnan(lowest).all():
             found.detection_limit = float(np.nanmedian(lowest))
-            seen, found.fit = found.fit, fill_absences(found.fit, expected, found.detection_limit)
+            runs = (
+                None
+                if found.stratum_n is None
+                else Runs(found.strata, found.stratum_n, design.point_source)
+            )
+            seen, found.fit = (
+                found.fit,
+                fill_absences(found.fit, expected, found.detection_limit, runs),
+            )
             found.absent = found.fit.moments.n > seen.moments.n
     elif how.missing != "low" and design.obs_weight is None:
         found.warnings += missing_warnings(found.fit, expected)
     plate = how.is_population or looks_like_plate(names, found.fit.moments.mean, courses)
     about_scale = [] if found.counts else scale_warnings(probe, found.fit, depth, plate)
     found.warnings += about_scale
+    if probe is not None and not (about_scale or plate):
+        assert found.sample_noise is not None
+        found.warnings += unused_column_warnings(
+            adata, design, probe, found.sample_noise, how.missing == "low"
+        )
     # On a wrong scale, or in a plate, samples stand out for that reason.
     if (
         probe is not None
@@ -114,13 +129,14 @@ def _measure_cells(
     if not replicates.has_nuisance and design.obs_weight is None:
         moments, depth = reduce_matrix(matrix, source, replicates.source.max() + 1, n_jobs)
         return Measured(_checked(Fit(moments), mask, names).of_groups(design.point_source)), depth
-    stratum, (sources, batches) = combine(replicates.source, replicates.batch + 1)
+    stratum, (sources, *batches) = combine(replicates.source, *(replicates.groupings + 1))
     groups = np.append(stratum, -1)[design.obs_replicate]
     data, depth = read_groups(matrix, groups, sources.size, design.obs_weight, n_jobs)
     with np.errstate(all="ignore"):
         _checked(Fit(Moments(data.n, data.mean, np.asarray(data.squares))), mask, names)
     data = data._replace(squares=np.nan_to_num(data.squares))
-    return _solve(data, Strata.plain(sources, batches - 1), None, design, names), depth
+    strata = Strata.plain(sources, sources).with_groupings([batch - 1 for batch in batches])
+    return _solve(data, strata, None, design, names), depth
 
 
 def _measure_replicates(
@@ -193,7 +209,7 @@ def _solve(
     if solution.nuisance is None:
         return found
     found.effects = solution.effects
-    found.stratum_n = data.n.astype(np.int32) if design.obs_weight is None else data.n
+    found.stratum_n = data.n if (data.n % 1).any() else data.n.astype(np.int32)
     if strata.n_batches:
         found.drift = estimate_drift(solution, strata, design.point_source, courses)
     unlinked = solution.nuisance.unlinked(found.fit.moments.n > 0, design.point_source, courses)

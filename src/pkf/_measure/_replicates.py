@@ -34,7 +34,7 @@ def read_replicates(matrix: Any, design: Design, needed: bool, n_jobs: int | Non
     rows, count = design.obs_replicate, design.replicates.source.size
     if design.samples is not None:
         cells, depth = read_groups(matrix, rows, count, design.obs_weight, n_jobs)
-        sizes = np.bincount(rows + 1, design.obs_weight)[1:]
+        sizes = np.bincount(rows + 1, design.obs_weight)[1:] / design.replicates.share
         df = np.maximum(cells.n - 1, 0).sum(axis=1)
         within = np.sum(cells.squares, axis=1) / np.where(df > 0, df, np.inf)
         return Replicates(cells.mean, within / np.median(sizes), depth)

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.moments import Courses, Fit, gene_means, pooled_variance
-from pkf._core.replicates import follows_intensity
+from pkf._core.replicates import FEWEST_GENES, follows_intensity
 from pkf._design import column
 from pkf._measure._depth import looks_like_counts
 from pkf._messages import Message, Option, Step, listing
@@ -20,6 +20,13 @@ _MOST_WELLS = 1536
 _LARGEST_USUAL_COUNT = 1e5
 # No measurement has a log this large.
 _LARGEST_LOG = 50
+# Amounts that are relative to a start, or to a total, stay under this.
+_LARGEST_RATIO = 5
+_SMALLEST_PANEL = 4
+# The wells of a plate move by at least this share of the spread between them.
+_PLATE_MOVES = 0.25
+NORMALIZED = "pkf_size_factors"
+"""Where in uns `pp.normalize` says how it found them."""
 
 
 def find_depths(adata: AnnData, values: Floats, rows: Bools) -> tuple[str, Floats]:
@@ -47,6 +54,14 @@ def may_be_logs(values: Floats) -> bool:
     return not (values > _LARGEST_LOG).any()
 
 
+def looks_like_logs(values: np.ndarray) -> bool:
+    """Small, seldom whole, and without the long upper tail that amounts have."""
+    largest = np.fmax.reduce(values, axis=None, initial=0)
+    if not _LARGEST_RATIO < largest <= _LARGEST_LOG or looks_like_counts(values):
+        return False
+    return bool(largest < 10 * np.median(values[values > 0]))
+
+
 def known_scale(adata: AnnData, layer: str | None, counts: str, mean: Floats) -> str:
     """What the values are known to be: "log2 counts", some other "log", or "".
 
@@ -67,7 +82,8 @@ def looks_like_plate(names: pd.Index, mean: Floats, courses: Courses) -> bool:
     if np.mean([bool(re.fullmatch(r"[A-P]\d\d?", str(name))) for name in names]) > 0.9:
         return True
     total = gene_means(mean[:, courses[0].points].T)
-    return bool(total.size >= 12 and np.var(np.diff(total)) < 0.5 * np.var(total))
+    is_smooth = total.size >= 12 and np.var(np.diff(total)) < 0.5 * np.var(total)
+    return bool(is_smooth and total.std() >= _PLATE_MOVES * gene_means(mean).std())
 
 
 def scale_warnings(
@@ -85,19 +101,22 @@ def scale_warnings(
                 f"{depth_ratio:.1f}-fold, which would pass for changes in regulation. Normalise "
                 "first: ",
                 normalize,
-                " for bulk data, or scanpy.pp.normalize_total and log1p for cells.",
+                " for bulk data. Sum cells by sample before that, with ",
+                Step("pkf.pp.pseudobulk", "--pseudobulk"),
+                "; or use scanpy.pp.normalize_total and log1p.",
             )
         )
     if values is None or is_plate or not positive.size or (values < 0).any():
         return warnings
     are_counts = looks_like_counts(values) and not huge
-    if not are_counts and len(values) >= _FEWEST_FEATURES and _is_unlogged(fit, huge):
+    is_panel = len(values) < FEWEST_GENES
+    if (not are_counts or len(values) < _FEWEST_FEATURES) and _is_unlogged(fit, huge):
         warnings.append(
             Message(
                 "The values look like FPKM or intensities that are not logged: their noise grows "
                 "with their size, which distorts the tests. Take logs with ",
                 normalize,
-                Step(" or np.log2(adata.X + 1)", ""),
+                *(" and ", Option("size_factors", 1)) * is_panel,
                 ". Only rates need a linear scale.",
             )
         )
@@ -120,7 +139,7 @@ def _is_unlogged(fit: Fit, huge: bool) -> bool:
     if not df.any():
         var = gene_means(np.diff(fit.moments.mean, axis=1) ** 2) / 2
     used = (mean > 0) & (var > 0)
-    if np.count_nonzero(used) < _FEWEST_FEATURES:
+    if np.count_nonzero(used) < _SMALLEST_PANEL:
         return False
     mean, sd = np.log(mean[used]), np.log(var[used]) / 2
     if np.median(sd - mean) < np.log(0.03) or mean.max() < np.log(50):

@@ -38,7 +38,9 @@ def describe(
     entry["drift"] = measured.drift and measured.drift._asdict()
     if strata is not None:
         entry["strata"] = {
-            name: np.array(each) for name, each in strata._asdict().items() if each.size
+            name: np.array(each)
+            for name, each in strata._asdict().items()
+            if each is not None and each.size
         }
         if effects is not None:
             offsets, slopes = np.hsplit(effects, [strata.n_batches])

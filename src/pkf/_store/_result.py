@@ -14,6 +14,7 @@ from pkf._core.compiled import Floats
 from pkf._core.filter import profiles
 from pkf._core.moments import Course
 from pkf._design import (
+    MOST_BULK_REPLICATES,
     Comparison,
     Contrast,
     Keys,
@@ -152,6 +153,13 @@ class Result:
     def is_log2(self) -> bool:
         """Whether the values were log2 of normalised counts."""
         return self.scale == "log2 counts"
+
+    @property
+    def are_cells(self) -> bool:
+        """Whether a point, or else a sample, typically has too many observations to be bulk."""
+        samples = self.note("samples") if self.keys.sample_key else None
+        counts = self.points["n"] if samples is None else samples["n_cells"]
+        return bool(np.median(counts) >= MOST_BULK_REPLICATES)
 
     def detectable_range(self) -> tuple[float, float]:
         """With `missing="low"`, the detection limit and the highest mean of any gene; else NaN."""

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from pkf import __version__
 from pkf._design import Comparison, Design
-from pkf._measure import Measured
+from pkf._measure import NORMALIZED, Measured
 from pkf._messages import Message, Option, noted_warnings, warn
 from pkf._store._copies import detach, make_writable
 from pkf._store._fields import (
@@ -82,6 +82,8 @@ def write_filter(
         "n_obs": adata.n_obs,
         "scale": scale,
     }
+    if NORMALIZED in adata.uns and (measured.counts or scale == "log2 counts"):
+        entry["size_factors"] = dict(adata.uns[NORMALIZED])
     if design.levels.size:
         entry["levels"] = design.levels
     if design.batches is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.moments import Strata
+from pkf._core.moments import Readings, Strata
 from pkf._design import Design, Genes, build_design, select_genes
 from pkf._docs import documented
 from pkf._measure import choose_matrix, read_columns, read_groups, replicate_names
@@ -120,7 +120,7 @@ def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
     if effects is not None:
         values -= strata.shifts(effects[rows])
     ratio = None if ratio is None or result.params["variance"] == "sample" else ratio[rows]
-    weight = ~np.isnan(values) * strata.share * strata.precision(ratio)
+    weight = Readings.of_replicates(values, strata).n * strata.precision(ratio)
     means = strata.totals(weight * np.nan_to_num(values)) / np.maximum(
         strata.totals(weight), 1e-300
     )

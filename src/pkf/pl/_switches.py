@@ -132,7 +132,7 @@ def _draw_counts(ax: Axes, table: pd.DataFrame, edges: Floats, axis: TimeAxis) -
         first = table.drop_duplicates("row")
         starting = np.histogram(first["time"][first["direction"] == direction], edges)[0]
         ax.plot(axis.bars, sign * starting, **_ONSET_LINE)
-        most = max(most, below.max(), starting.max())
+        most = max(most, int(below.max()), int(starting.max()))
     ax.axhline(0, color="black", lw=0.6)
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, symmetric=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{abs(count):,.0f}"))

@@ -38,7 +38,7 @@ def filter(
     mask_var: str | ArrayLike | None = None,
     sample_key: str | None = None,
     min_cells: int | None = None,
-    batch_key: str | None = None,
+    batch_key: str | Sequence[str] | None = None,
     baseline: Any = None,
     covariates: str | Sequence[str] | None = None,
     quality_weights: bool = False,
@@ -91,13 +91,16 @@ def filter(
     sample_key
         The column of `obs` with biological samples. Cells are averaged within each, and the
         samples at a point are its replicates, weighted by their cells. A label may recur at other
-        times. It serves for technical replicates too.
+        times. It serves for technical replicates too, also those that were run again in another
+        batch.
     min_cells
         Leave out samples with fewer cells. By default 10, or half the median sample's cells if
         that is fewer. If the median is under 10, as with technical replicates, all are kept.
     batch_key
         The column of `obs` with batches, subjects followed over time, or animals that each give a
-        sample to several conditions. Each gets an additive offset per gene.
+        sample to several conditions. Each gets an additive offset per gene. With a list, such as
+        `["subject", "visit"]`, the groupings may be nested or crossed, and each has its own
+        variance.
     baseline
         A condition whose observations, such as an untreated time 0, start every other condition.
         With a list of columns, a label in one of them: it starts the conditions that agree with it
@@ -182,7 +185,7 @@ def filter(
 
     arrays = {**path._asdict(), "data_var": data_var}
     params = {
-        **_storable(keys),
+        **_storable(design.keys),
         **options.to_store(),
         "quality_weights": bool(quality_weights),
         "missing": missing,
@@ -201,7 +204,7 @@ def filter(
 
 def _storable(keys: Keys) -> dict[str, Any]:
     values = keys._asdict()
-    for name in ("condition_key", "covariates"):
+    for name in ("condition_key", "batch_key", "covariates"):
         if not isinstance(values[name], str | None):
             values[name] = list(values[name]) or None
     if not isinstance(keys.baseline, str | int | float | np.number | np.bool_ | None):

@@ -12,7 +12,7 @@ from pkf._core.inference import adjust_pvalues
 from pkf._core.noise import Noise
 from pkf._core.responses import any_time, contrasts, describe_responses, threshold_pvalues
 from pkf._docs import documented
-from pkf._evidence import ContrastSeries, Evidence, each_series
+from pkf._evidence import ContrastSeries, Evidence, NormalisationCheck, each_series
 from pkf._messages import (
     Message,
     Option,
@@ -112,15 +112,16 @@ def responses(
                 ".",
             )
         )
-    evidence = Evidence(result, n_jobs, lenient=True)
+    evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("p-values")
-    columns, times = [], []
+    columns, times, check = [], [], NormalisationCheck(result)
     for series, done in each_series(evidence, comparison, "Testing", adjust=Noise.for_weights):
         # A shared baseline pins the offset at zero.
         offset = reference is None or (bool(allow_offset) and not series.pinned.any())
-        found, own_times = _respond(series, offset, min_change, n_jobs, done)
+        found, own_times = _respond(series, offset, min_change, n_jobs, done, check)
         columns.append(found)
         times.append(own_times)
+    check.warn()
     fields = {name: np.column_stack([each[name] for each in columns]) for name in columns[0]}
     settings = {
         "min_change": float(min_change),
@@ -137,6 +138,7 @@ def _respond(
     min_change: float,
     n_jobs: int | None,
     on_progress: Callable[[int], object],
+    check: NormalisationCheck,
 ) -> tuple[dict[str, np.ndarray], Floats]:
     """One contrast's stored fields, and the times of its changes. With `offset`, flat is null."""
     n_genes, free = series.reasons.size, np.flatnonzero(~series.pinned)
@@ -153,6 +155,7 @@ def _respond(
         change[rows], se[rows] = contrasts(data, offset)
         df[rows] = data.level_df
         blocks.append((rows, data))
+    check.add(series.contrast, blocks, offset)
     start = series.times[0] if blocks else 0.0
     for rows, columns in describe_responses(
         blocks, times, start, offset, series.courses.replicated, n_jobs, on_progress

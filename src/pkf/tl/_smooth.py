@@ -68,7 +68,7 @@ def smooth(
     array([100., 100., 100.])
     """
     result = _store.Result(adata, key)
-    evidence = Evidence(result, n_jobs, lenient=True)
+    evidence = Evidence(result, n_jobs)
     evidence.warn_if_approximate("intervals")
     data_mean = evidence.moments.mean
     noise = np.where(result.array("data_var") == 0, 0.0, np.nan)

@@ -3,7 +3,7 @@
 from pkf._core.inference._alignment import Alignment, Term, align, weighted_sum
 from pkf._core.inference._change_points import growth_misfit, peak_pvalues, relaxation_misfit
 from pkf._core.inference._compare import offset_test
-from pkf._core.inference._constants import NEARLY_NORMAL_DF
+from pkf._core.inference._constants import FEWEST_BETWEEN_DF, NEARLY_NORMAL_DF
 from pkf._core.inference._covariance import Between, between_variance, with_drift, with_nuisance
 from pkf._core.inference._estimates import (
     Estimates,
@@ -17,6 +17,7 @@ from pkf._core.inference._significance import adjust_pvalues, t_quantile, t_tail
 from pkf._core.inference._triples import MAX_REACH, inner_triples
 
 __all__ = [
+    "FEWEST_BETWEEN_DF",
     "FLAGS",
     "IDENTIFIED",
     "MAX_REACH",

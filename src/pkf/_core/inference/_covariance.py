@@ -15,31 +15,38 @@ class Between(NamedTuple):
     """Each gene's variance between batches or subjects, in units of its noise."""
 
     ratio: Floats
+    """(genes, groupings)."""
     df: Floats
 
 
 def between_variance(nuisance: Nuisance, effects: Floats, level: Floats) -> Between | None:
     """The variance of the fitted offsets less what noise gives them, moderated over genes.
 
-    This is the method of moments for a random intercept. `level` is the noise of each (gene,
-    source).
+    This is the method of moments for random intercepts, from the finest grouping to the coarsest.
+    `level` is the noise of each (gene, source).
     """
-    squares, by_noise, df = nuisance.offset_squares(effects, level)
-    if df.max() < FEWEST_BETWEEN_DF:
-        return None
-    per_df = 1 / np.where(df > 0, df, np.inf)
-    total, total_df = moderated(squares * per_df, df)
-    return Between(np.maximum(total - by_noise * per_df, 0), np.maximum(total_df, 1))
+    squares, by_noise, df, by_variance = nuisance.offset_squares(effects, level)
+    ratio, fewest_df = np.zeros_like(squares), np.full(len(effects), np.inf)
+    random = np.flatnonzero(df.max(axis=1) >= FEWEST_BETWEEN_DF)
+    for k in random[::-1]:
+        per_df = 1 / np.where(df[k] > 0, df[k], np.inf)
+        total, total_df = moderated(squares[k] * per_df, df[k])
+        explained = (by_noise[k] + (by_variance[k] * ratio).sum(axis=0)) * per_df
+        ratio[k] = np.maximum(total - explained, 0) / np.where(
+            df[k] > 0, by_variance[k, k] * per_df, 1
+        )
+        fewest_df = np.minimum(fewest_df, np.maximum(total_df, 1))
+    return Between(ratio.T, fewest_df) if random.size else None
 
 
-def with_nuisance(
-    data: Estimates, fitted: Floats, unfitted: Floats, between: Between | None
-) -> Estimates:
-    """Add the loadings of `Nuisance.loadings`."""
+def with_nuisance(data: Estimates, loadings: list[Floats], between: Between | None) -> Estimates:
+    """Add those of `Nuisance.loadings`."""
+    fitted, *unfitted = loadings
     parts = [fitted] if data.loadings is None else [data.loadings, fitted]
-    if between is not None and unfitted.size:
-        parts.append(unfitted * np.sqrt(between.ratio)[:, None, None])
-        data = data._replace(n_between=unfitted.shape[2], between_df=between.df)
+    if between is not None and (n_between := sum(each.shape[2] for each in unfitted)):
+        scales = np.sqrt(between.ratio.T)[..., None, None]
+        parts += [each * scale for each, scale in zip(unfitted, scales, strict=True)]
+        data = data._replace(n_between=n_between, between_df=between.df)
     return data._replace(loadings=np.concatenate(parts, axis=2) * data.present[..., None])
 
 

@@ -2,7 +2,7 @@
 
 from pkf._core.moments._fit import Fit, Readings, Solution, fit_sources, gene_means, pooled_variance
 from pkf._core.moments._moments import LARGEST_VALUE, Course, Courses, Moments, out_of_range
-from pkf._core.moments._nuisance import Nuisance
+from pkf._core.moments._nuisance import Nuisance, between_batches
 from pkf._core.moments._reduce import empty_moments, is_compilable, merge_into, reduce_block
 from pkf._core.moments._strata import Strata
 
@@ -16,6 +16,7 @@ __all__ = [
     "Readings",
     "Solution",
     "Strata",
+    "between_batches",
     "empty_moments",
     "fit_sources",
     "gene_means",

@@ -22,7 +22,10 @@ class Readings(NamedTuple):
     @classmethod
     def of_replicates(cls, values: Floats, strata: Strata) -> "Readings":
         """For strata that are single replicates."""
-        return cls(~np.isnan(values) * strata.share, values)
+        n = ~np.isnan(values) * strata.share
+        if strata.sample is not None:
+            n /= np.maximum(strata.over_samples(n), 1e-300)
+        return cls(n, values)
 
 
 class Fit(NamedTuple):
@@ -93,6 +96,9 @@ def fit_sources(data: Readings, strata: Strata, between_ratio: Floats | None = N
         residuals -= strata.shifts(effects)
         centre()
         stratum_df -= nuisance.leverage()
+    if strata.sample is not None:
+        # The parts of a sample link its batches, and only whole samples show the noise.
+        residuals = strata.over_samples(data.n * residuals) * present
     df = np.ascontiguousarray(strata.totals(stratum_df)).round(10)
     df[df < 1e-6] = 0
     squares = strata.totals(weight * residuals**2 + precision * data.squares)

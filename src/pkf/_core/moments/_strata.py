@@ -1,5 +1,6 @@
 """The rows of the linear model: replicates, or groups of replicates that are all alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ class Strata(NamedTuple):
 
     source: Ints
     batch: Ints
-    """-1 throughout if there are no batches."""
+    """-1 throughout if there are no batches. Of several groupings, the one that is followed over
+    time most finely, such as visits."""
     covariates: Floats
     """(strata, columns), centred and scaled."""
     quality: Floats
@@ -22,6 +24,11 @@ class Strata(NamedTuple):
     """Cells, or sequencing depth, relative to the typical stratum's."""
     share: Floats
     """For how many replicates a single one counts; under 1 if it has a low weight."""
+    other_batches: Ints | None = None
+    """(strata, further groupings). No two groupings use the same number."""
+    sample: Ints | None = None
+    """Only if some samples were measured in several batches. The parts of one have its number, and
+    their shares add up to 1."""
 
     @classmethod
     def plain(cls, source: Ints, batch: Ints) -> "Strata":
@@ -32,7 +39,24 @@ class Strata(NamedTuple):
     @property
     def n_batches(self) -> int:
         """0 if there are none."""
-        return int(self.batch.max()) + 1
+        return int(self.groupings.max()) + 1
+
+    @property
+    def groupings(self) -> Ints:
+        """(groupings, strata): every batch that each belongs to."""
+        others = () if self.other_batches is None else self.other_batches.T
+        return np.array([self.batch, *others])
+
+    @property
+    def counts(self) -> Ints:
+        """How many replicates each source has."""
+        rows = slice(None) if self.sample is None else np.unique(self.sample, return_index=True)[1]
+        return np.bincount(self.source[rows])
+
+    def with_groupings(self, groupings: Sequence[Ints]) -> "Strata":
+        """With these for its batches."""
+        others = np.column_stack(groupings[1:]) if len(groupings) > 1 else None
+        return self._replace(batch=groupings[0], other_batches=others)
 
     @property
     def has_nuisance(self) -> bool:
@@ -41,7 +65,7 @@ class Strata(NamedTuple):
 
     def take(self, rows: Ints) -> "Strata":
         """Some of the strata."""
-        return Strata._make(array[rows] for array in self)
+        return Strata._make(x if x is None else x[rows] for x in self)
 
     def precision(self, between_ratio: Floats | None) -> Floats:
         """(genes or 1, strata), where a variance is that between samples plus one of sampling.
@@ -58,6 +82,14 @@ class Strata(NamedTuple):
         rows = np.arange(self.source.size)
         return values @ sparse.csc_array((np.ones(rows.size), (rows, self.source)))
 
+    def over_samples(self, values: np.ndarray) -> np.ndarray:
+        """Give each part of a sample, along the last axis, the sum over all its parts."""
+        if self.sample is None:
+            return values
+        rows = values.reshape(-1, self.sample.size)
+        sums = self._replace(source=self.sample).totals(rows)
+        return sums[:, self.sample].reshape(values.shape)
+
     def by_visit(self, values: Floats, sources: Ints) -> Floats:
         """Sum (genes, strata) values into (genes, these sources, the batches that they have)."""
         rows = np.flatnonzero(np.isin(self.source, sources))
@@ -71,13 +103,18 @@ class Strata(NamedTuple):
     def shifts(self, effects: Floats) -> Floats:
         """(genes, strata): what batches' offsets and covariates' slopes add to each."""
         shifts = effects[:, self.n_batches :] @ self.covariates.T
-        return shifts + effects[:, self.batch] if self.n_batches else shifts
+        return (
+            shifts + sum(effects[:, batch] for batch in self.groupings)
+            if self.n_batches
+            else shifts
+        )
 
     def linked(self) -> Ints:
         """For each source, the number of the group that chains of shared batches join it to."""
         from scipy.sparse.csgraph import connected_components
 
         n_sources = int(self.source.max()) + 1
-        edges = (np.ones(self.source.size), (self.source, n_sources + self.batch))
+        source, batch = (x.ravel() for x in np.broadcast_arrays(self.source, self.groupings))
+        edges = (np.ones(source.size), (source, n_sources + batch))
         graph = sparse.coo_array(edges, shape=(n_sources + self.n_batches,) * 2)
         return connected_components(graph, directed=False)[1][:n_sources]

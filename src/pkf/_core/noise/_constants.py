@@ -45,10 +45,8 @@ FAITH_IN_TREND = 1.0
 # Chosen. In the points' prior, a gene's sum of squared log variances is capped at so much for each
 # point plus so many times what sampling gives, and its mean log ratio at so much.
 CAP_PER_POINT, CAP_OVER_SAMPLING, CAP_LOG_RATIO = 25, 5, 5
-# Fudge (`responses_in_real_data`). Replicates disagree most when most genes move fast. So that this
-# costs no calls, a lenient estimate discounts a noisy time only from the first of these ratios to
-# the median time's variance, and fully from the second.
-FAR_NOISIER = (4.0, 7.0)
+# Numerical. The points' shared factors and the genes' levels are fitted in turn so many times.
+EFFECT_ROUNDS = 3
 
 # Theory. The median of chi-squared with 1 df.
 MEDIAN_OF_CHI2 = 0.454936

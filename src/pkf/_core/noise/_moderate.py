@@ -21,8 +21,8 @@ from pkf._core.noise._constants import (
     CAP_LOG_RATIO,
     CAP_OVER_SAMPLING,
     CAP_PER_POINT,
+    EFFECT_ROUNDS,
     FAITH_IN_TREND,
-    FAR_NOISIER,
     MAX_DF,
     MIN_GENES_TO_LEND,
     MIN_VALUES,
@@ -114,7 +114,6 @@ def moderate(
     points: slice,
     alike: list[Bools],
     tied_below: float = -np.inf,
-    lenient: bool = False,
 ) -> Noise:
     """The three steps, for these `points`. A gene with nothing to go by has a level of 0.
 
@@ -143,10 +142,15 @@ def moderate(
     shape = np.exp(log_shape, out=log_shape)
     level, level_df = _gene_level(series, shape, typical, prior)
     if alike and np.count_nonzero(measured) >= MIN_VALUES:
-        shape *= _point_effects(
-            var[measured] / (shape * level[:, None])[measured], df[measured], alike, lenient
-        )
-        level, level_df = _gene_level(series, shape, typical, prior)
+        plain = shape
+        # A noisy point raises the levels, which hides part of its effect from a first round.
+        for _ in range(EFFECT_ROUNDS):
+            squares = np.einsum(
+                "gp,gp,g->p", var / plain, df, measured / np.where(measured, level, 1)
+            )
+            effects = _point_effects(squares, measured @ df, alike)
+            shape = plain * effects
+            level, level_df = _gene_level(series, shape, typical, prior)
         within, trust = _regress(series, log_var, np.log(shape)), 1.0
     level[constant | unreplicated] = 0
 
@@ -216,14 +220,13 @@ def _gene_level(
     return squeeze(pooled, df, typical, prior.df), level_df
 
 
-def _point_effects(ratio: Floats, df: Floats, alike: list[Bools], lenient: bool) -> Floats:
-    """Each point's factor on the variance: its mean `ratio` to the expected one, over all genes.
+def _point_effects(squares: Floats, total_df: Floats, alike: list[Bools]) -> Floats:
+    """Each point's factor on the variance: its mean ratio to the expected one, over all genes.
 
     The factors are shrunk towards 1 by the share of their variance that sampling explains.
     """
-    total_df = df.sum(axis=0)
     known = total_df > 0
-    raw = (ratio * df).sum(axis=0)[known] / total_df[known]
+    raw = squares[known] / total_df[known]
     raw /= np.average(raw, weights=total_df[known])
     sampling_var = 2 / total_df[known]
     true_var = max(float(np.mean((raw - 1) ** 2 - sampling_var)), 0.0)
@@ -237,9 +240,6 @@ def _point_effects(ratio: Floats, df: Floats, alike: list[Bools], lenient: bool)
             # A few replicates can agree by luck in every gene at once. So a point that is quieter
             # than the median one is given the geometric mean of the two.
             effects[points] = np.maximum(own, np.sqrt(own * usual))
-            if lenient:
-                heeded = np.interp(own / usual, FAR_NOISIER, [0, 1])
-                effects[points] = usual * (effects[points] / usual) ** heeded
     return effects
 
 

@@ -18,20 +18,18 @@ def estimate_noise(
     df: Floats | None = None,
     *,
     point_effects: bool = False,
-    lenient: bool = False,
     tied_below: float = -np.inf,
     n_jobs: int | None = None,
 ) -> list[Noise]:
     """Moderate the variances of each condition.
 
     `df` replaces n - 1 where batches have used some of it up. With `point_effects`, a point that
-    is noisy in most genes, as one with a poor sample is, is expected to be so in every gene; if
-    `lenient`, only a point that is far noisier.
+    is noisy in most genes, as one with a poor sample is, is expected to be so in every gene.
     """
 
     def own_noise(course: Course) -> Noise:
         alike = [np.ones(course.times.size, bool)] if point_effects else []
-        return moderate(moments, df, course.points, alike, tied_below, lenient)
+        return moderate(moments, df, course.points, alike, tied_below)
 
     noises = run_blocks(own_noise, courses, n_jobs)
     if any(noise.unreplicated.any() for noise in noises):
@@ -51,14 +49,13 @@ def joint_noise(
     apart: Sequence[Noise],
     members: list[Bools],
     tied_below: float,
-    lenient: bool,
 ) -> Noise:
     """Moderate the points of several conditions together, as one linear model would.
 
     `apart` is their noise when taken one by one, which a gene with no replicates falls back on.
     `members` marks each condition's points, since one may be noisier than another in all genes.
     """
-    noise = moderate(moments, df, slice(0, members[0].size), members, tied_below, lenient)
+    noise = moderate(moments, df, slice(0, members[0].size), members, tied_below)
     genes = np.flatnonzero(noise.unreplicated)
     found = [*_pool_conditions(apart), *_pool_conditions([each.from_outside() for each in apart])]
     _assume_level(noise, genes, moments.mean[genes], np.array(found)[:, genes])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def _posterior(data: Estimates, times: Floats, is_difference: bool) -> _Posterio
     squares, dims = data.chi_squared()
     uneven = squares > dims + UNEVEN_SDS * np.sqrt(2 * dims)
     count = max(CURVES_PER_TIME * times.size, FEWEST_CURVES)
-    mass = np.zeros((dims.size, 2, 1 + (times.size - 1) * BINS_PER_INTERVAL), np.float32)
+    mass: Any = np.zeros((dims.size, 2, 1 + (times.size - 1) * BINS_PER_INTERVAL), np.float32)
     for rows, n_curves in ((uneven, count), (~uneven, int(count * SHARE_FOR_FLAT))):
         histograms(series, draw_curves(tuple(times), n_curves), rows, mass)
     # A constant difference began before the first time.

@@ -56,3 +56,25 @@ MOST_RANKED = 20_000
 # Chosen. Missing values follow intensity if the mean rank beside them is below a half by this much,
 # and by so many standard errors.
 RANK_SHORTFALL, RANK_SES = 0.08, 5
+
+# Normalisation. All are Chosen (`net`).
+# A median over fewer genes than this is too uncertain for a size factor.
+FEWEST_GENES = 50
+# A shift that the unchanged genes share is looked for in at least, and at most, so many genes.
+SHIFT_GENES = (100, 2000)
+# Numerical. It is found in so many rounds.
+SHIFT_ROUNDS = 12
+# A gene follows it if its chi-squared about the shift is under this quantile, and at least this
+# share of the genes must.
+FOLLOWS, FOLLOWERS = 0.9, 0.4
+# It matters if it raises a typical gene's chi-squared by so many of its standard deviations.
+SHIFT_SDS = 0.15
+# From so many, it shows that the typical gene moves, even if fewer genes follow it.
+FAR_SDS = 1.0
+
+# Columns that the design leaves out. Both are Chosen (`net`).
+# One is named if it explains this share of the variance between replicates, or if it has this share
+# of its own variance between points, where it would pass for a change.
+MUCH_EXPLAINED, UNBALANCED = 0.15, 0.05
+# The share must be so many standard errors above what chance gives.
+EXPLAINED_SES = 6
