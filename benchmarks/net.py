@@ -182,9 +182,12 @@ def draw(seed, n_genes=1500, **fixed):
 def _run(adata, options):
     """Every test; and the warnings' messages."""
     of_normalize = options.keys() & inspect.signature(pkf.pp.normalize).parameters.keys()
+    if options.get("na_values"):
+        adata = adata.copy()
+        adata.X[adata.X == 0] = np.nan
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         adata = pkf.pp.normalize(adata, copy=True, **{x: options[x] for x in of_normalize})
-        rest = {name: options[name] for name in options.keys() - of_normalize}
+        rest = {name: options[name] for name in options.keys() - of_normalize - {"na_values"}}
         pkf.tl.filter(adata, "time", "condition", to_layers=False, **rest)
         for reference in _references(adata):
             pkf.tl.responses(adata, reference)

@@ -1,5 +1,6 @@
 """From any container of a matrix to the moments of every gene and point, in one pass."""
 
+from pkf._measure._depth import looks_like_counts
 from pkf._measure._matrix import (
     choose_matrix,
     is_dask,
@@ -23,6 +24,7 @@ __all__ = [
     "is_dask",
     "is_in_memory",
     "known_scale",
+    "looks_like_counts",
     "looks_like_logs",
     "main_matrix",
     "may_be_logs",

@@ -9,11 +9,12 @@ from anndata import AnnData
 
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.moments import Fit, Moments, Readings, Strata, fit_sources, gene_means, reduce_block
-from pkf._core.noise import MIN_VALUES
+from pkf._core.noise import MIN_VALUES, TIED_BELOW
 from pkf._core.replicates import (
     Drift,
     Runs,
     between_ratio,
+    count_precision,
     estimate_drift,
     fill_absences,
     relative_noise,
@@ -24,6 +25,7 @@ from pkf._design import Design, combine, courses_of
 from pkf._measure._matrix import reduce_matrix
 from pkf._measure._replicates import read_groups, read_replicates, refuse_infinite
 from pkf._measure._scale import (
+    dropout_warnings,
     find_depths,
     looks_like_plate,
     missing_warnings,
@@ -31,7 +33,7 @@ from pkf._measure._scale import (
     scale_warnings,
 )
 from pkf._measure._unused import unused_column_warnings
-from pkf._messages import listing
+from pkf._messages import listing, logger
 
 _GENES_PROBED = 512
 _GENES_WEIGHED = 8000
@@ -67,6 +69,8 @@ class Measured:
     detection_limit: float | None = None
     absent: Bools | None = None
     """The points whose value stands for one below that limit."""
+    unlinked: str = ""
+    """What to say of points that missing values cut off from their course."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -83,6 +87,9 @@ def measure(
     else:
         found, probe = _measure_replicates(adata, values, sampling_var, design, mask, how, n_jobs)
     expected = strata.counts[design.point_source]
+    if found.unlinked:
+        # Below a detection limit, that is the usual lot of faint features.
+        (logger.info if how.missing == "low" else found.warnings.append)(found.unlinked)
     if how.missing == "low" and (found.fit.moments.n[mask] == 0).any():
         lowest = np.fmin.reduce((found.fit.moments.mean if values is None else values)[mask])
         if not np.isnan(lowest).all():
@@ -97,7 +104,7 @@ def measure(
                 fill_absences(found.fit, expected, found.detection_limit, runs),
             )
             found.absent = found.fit.moments.n > seen.moments.n
-    elif how.missing != "low" and design.obs_weight is None:
+    elif how.missing != "low" and design.obs_weight is None and not found.counts:
         found.warnings += missing_warnings(found.fit, expected)
     plate = how.is_population or looks_like_plate(names, found.fit.moments.mean, courses)
     about_scale = [] if found.counts else scale_warnings(probe, found.fit, depth, plate)
@@ -159,17 +166,15 @@ def _measure_replicates(
         usable = np.where(mask[:, None], values, np.nan).astype(np.float64, copy=False)
         return Readings.of_replicates(usable, strata)
 
-    ratio, counts = None, ""
-    if sampling_var is not None and np.ptp(strata.size) > 0:
-        ratio = between_ratio(readings(), strata, np.where(mask, sampling_var, 0), 0.1)
+    ratio, counts, warnings = None, "", []
+    if sampling_var is not None and np.ptp(strata.size) > 0 and sampling_var.any():
+        ratio = between_ratio(readings(), strata, np.where(mask, sampling_var, 0))
     elif design.samples is None:
         counts, depth = find_depths(adata, probe, design.obs_replicate >= 0)
+        warnings = dropout_warnings(probe, counts, depth, strata)
         if counts and depth.max() > _UNEQUAL_DEPTH * depth.min():
             strata = strata._replace(size=depth / np.median(depth) if counts == "linear" else depth)
-    own_ratio = None if ratio is None else ratio[genes]
-    noise = relative_noise(
-        Readings.of_replicates(probe, strata), strata, own_ratio, how.quality_weights
-    )
+    noise = _sample_noise(probe, strata, None if ratio is None else ratio[genes], counts, how)
     if how.quality_weights:
         strata = strata._replace(quality=np.exp(np.log(noise).mean()) / noise)
 
@@ -180,10 +185,25 @@ def _measure_replicates(
     else:
         found = _solve(readings(), strata, used_ratio, design, names)
     found.strata, found.between_ratio, found.counts = strata, ratio, counts
+    found.warnings += warnings
     found.sample_noise, found.resolution = noise, resolution(probe)
     if (np.ptp(strata.size) > 0 and used_ratio is None) or (how.is_population and strata.n_batches):
         found.replicates = np.array(values, order="K")
     return found, probe
+
+
+def _sample_noise(
+    probe: Floats, strata: Strata, ratio: Floats | None, counts: str, how: Handling
+) -> Floats:
+    """Each replicate's relative variance, beyond what its cells or its depth explain.
+
+    Low counts are left out if there are enough others, since counting hides a sample's quality.
+    """
+    if counts and np.ptp(strata.size) > 0:
+        ratio = count_precision(probe, strata, counts == "log2")
+        if np.count_nonzero(high := gene_means(probe) > TIED_BELOW[counts]) >= MIN_VALUES:
+            probe, ratio = probe[high], ratio[high]
+    return relative_noise(Readings.of_replicates(probe, strata), strata, ratio, how.quality_weights)
 
 
 def _spread_out(fit: Fit, count: int) -> Ints:
@@ -216,7 +236,7 @@ def _solve(
     if unlinked.any():
         found.fit.erase(unlinked)
         what = "a covariate or batch" if design.covariates else "batch"
-        found.warnings.append(
+        found.unlinked = (
             f"In {listing(names[unlinked.any(axis=1)])}, missing values leave {what} confounded "
             f"with time. The {unlinked.sum()} points that nothing links to the rest of their "
             "course are treated as missing."

@@ -8,9 +8,9 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Bools, Floats, Ints
-from pkf._core.moments import Courses, Fit, gene_means, pooled_variance
-from pkf._core.replicates import FEWEST_GENES, follows_intensity
-from pkf._design import column
+from pkf._core.moments import Courses, Fit, Strata, gene_means, pooled_variance
+from pkf._core.replicates import DROPOUT_SHARE, FEWEST_GENES, dropout_share, follows_intensity
+from pkf._design import MOST_BULK_REPLICATES, column
 from pkf._measure._depth import looks_like_counts
 from pkf._messages import Message, Option, Step, listing
 
@@ -156,6 +156,24 @@ def _stray_zeros(values: Floats, positive: Floats) -> float:
     steps = np.abs(np.diff(others, axis=1))
     noise = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     return share if positive.min() > min(max(10 * noise, 4), 1000) else 0.0
+
+
+def dropout_warnings(values: Floats, scale: str, depth: Floats, strata: Strata) -> list[str]:
+    """If normalised counts have zeros that counting cannot explain."""
+    if not scale or np.median(strata.counts) >= MOST_BULK_REPLICATES:
+        return []
+    share = dropout_share(
+        (np.exp2(values) - 1 if scale == "log2" else values) * depth, depth, strata
+    )
+    return [
+        Message(
+            f"Where a gene's other replicates have plenty of counts, {share:.0%} of the values are 0. "
+            "They look like dropouts, which pass for changes and give false calls. Make zeros missing "
+            "before normalising: read the table with ",
+            Option("na_values", "0"),
+            ", or set adata.X[adata.X == 0] = np.nan. A true fall to zero is then not found.",
+        )
+    ] * (share > DROPOUT_SHARE)
 
 
 def missing_warnings(fit: Fit, expected: Ints) -> list[str]:

@@ -12,13 +12,14 @@ from scipy import sparse
 
 from pkf._core.compiled import Floats
 from pkf._core.replicates import FEWEST_GENES
+from pkf._measure import looks_like_counts
 from pkf._messages import logger
 
 # docs/contributing.md explains the labels. The benchmark of all that are Chosen is `net`.
 # Chosen. The genes that every sample has are enough if they are so many, or this share of those
 # that half of the samples have. Otherwise a few shallow samples would pick them for all.
 ENOUGH_GENES, ENOUGH_SHARE = 200, 0.25
-# Chosen. Where a gene has zeros, a sample uses it only if it should have so many counts there.
+# Chosen. A sample uses a gene's count only if it should be at least this, where few are zero.
 LEAST_EXPECTED = 5
 # Chosen. The stable genes are this share of those with a value in most samples, as found in turn.
 STABLE_SHARES = (0.5, 0.5, 0.4, 0.4, 0.3, 0.3, 0.3)
@@ -54,7 +55,8 @@ def median_of_ratios(counts: Any, stable: bool = False) -> Floats:
 def _with_gaps(counts: Floats, stable: bool) -> Floats:
     """Log factors, for which each sample uses the genes that it is deep enough for."""
     totals, level = _from_totals(counts)
-    is_usable = (level * np.exp(totals)[:, None] >= LEAST_EXPECTED) | ~(counts == 0).any(axis=0)
+    is_usable = level * np.exp(totals)[:, None] >= LEAST_EXPECTED
+    is_usable |= ~(counts == 0).any(axis=0) & (not looks_like_counts(counts))
     logs = np.log(np.where(is_usable & (counts > 0), counts, np.nan))
     has_enough = (~np.isnan(logs)).sum(axis=1) >= min(FEWEST_GENES, counts.shape[1] / 2)
     if has_enough.sum() < 2:

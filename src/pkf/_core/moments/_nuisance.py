@@ -54,7 +54,7 @@ class _LinkedStrata:
         self.blocks = np.array([~in_grouping.any(axis=0), *in_grouping])
         """Which columns are covariates, and which belong to each grouping."""
         self.complete = self._solve(own.share[None])
-        weight = np.ascontiguousarray(n[:, rows] * own.precision(ratio))
+        weight = np.ascontiguousarray(n[:, rows] * strata.precision(ratio)[:, rows])
         as_bytes = weight.view(f"V{weight[0].nbytes}").ravel()
         _, first, self.pattern = np.unique(as_bytes, return_index=True, return_inverse=True)
         self.weight = weight[first]

@@ -70,10 +70,13 @@ class Strata(NamedTuple):
     def precision(self, between_ratio: Floats | None) -> Floats:
         """(genes or 1, strata), where a variance is that between samples plus one of sampling.
 
-        `between_ratio` is the first over the second, at the typical size.
+        `between_ratio` is the first over the second, at the typical size. Where that is too simple,
+        as for counts, it can be a table of (genes, strata) precisions instead.
         """
         if between_ratio is None:
             return self.quality[None]
+        if between_ratio.ndim == 2:
+            return self.quality * between_ratio
         ratio = between_ratio[:, None]
         return self.quality * (ratio + 1) / (ratio + 1 / self.size)
 

@@ -5,13 +5,13 @@ the posterior (d0 s0^2 + d s^2) / (d0 + d), and d0 follows from
 Var(log s^2) = trigamma(d / 2) + trigamma(d0 / 2).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.noise._constants import FEWEST_UNTIED, MAX_DF, TIED_DIP
+from pkf._core.noise._constants import FEWEST_UNTIED, LEAST_DF, MAX_DF, NEAR_USUAL_DF, TIED_DIP
 from pkf._core.noise._trend import Trend, clip_outliers, fit_trend
 
 
@@ -72,6 +72,8 @@ def fit_prior(
     With `mean`, and enough values, the scale follows a trend. Means under `tied_below` then have no
     say in the degrees of freedom, if there are enough others.
     """
+    if (telling := df > LEAST_DF).any() and not telling.all():
+        var, df, mean = var[telling], df[telling], None if mean is None else mean[telling]
     if var.size < 2:
         return None
     biases, sampling_vars, kind = log_moments(df)
@@ -85,9 +87,9 @@ def fit_prior(
             trend = fit_trend(mean, log_var) or trend
         log_var, fitted = log_var - trend(mean), trend.knots.size - 1
     residuals = clip_outliers(log_var)
-    counted: Any = slice(None)
-    if mean is not None and np.count_nonzero(mean > tied_below) >= FEWEST_UNTIED:
-        counted = mean > tied_below
+    counted = (df % 1 == 0).all() | (df >= NEAR_USUAL_DF * np.percentile(df, 75))
+    if mean is not None and np.count_nonzero(counted & (mean > tied_below)) >= FEWEST_UNTIED:
+        counted &= mean > tied_below
     prior_df = df_for_log_variance(
         residuals[counted].var(ddof=fitted) - sampling_var[counted].mean()
     )

@@ -7,17 +7,22 @@ All that are Chosen show their effect in the benchmark `designs`.
 import numpy as np
 
 # Sizes and depths.
-# Numerical. Variance ratios go in steps of sqrt(2) between these powers of 2, so that many genes
-# share their weights.
-RATIO_POWERS = (-8, 14)
+# Numerical. Variance ratios, and dispersions of counts, lie between these powers of 2.
+RATIO_POWERS, DISPERSION_POWERS = (-8, 14), (-9, 1)
+# Numerical. The first fit takes this ratio, or this dispersion, which is usual for inbred animals.
+GUESSED_RATIO, USUAL_DISPERSION = 0.1, 0.03
+# Chosen. A sample loses weight where its logs follow a gene by under this share of the usual slope.
+BLUNTED = 0.5
 # Chosen. The ratio where no replicates show it, which is cautious about small samples.
 UNKNOWN_RATIO = 0.25
 # Numerical. The mean counts that are tabulated, and the largest whose Poisson series is summed.
-TABLE_MEANS, MOST_SUMMED = np.append(0, np.geomspace(0.01, 1e5, 48)), 30
-# Fudge. Zeros give a shallow point a longer lower tail than a normal one has. So its variance is
-# raised again by this power of what its depth already cost, which is up to a third at a fifth of
-# the depth. Depths over this share of the upper quartile's are spared.
-SKEW_POWER, SLIGHTLY_SHALLOW = 0.25, 0.7
+TABLE_MEANS, MOST_SUMMED = np.geomspace(0.01, 1e5, 48), 30
+# Chosen. A point is shallow, and its skew is allowed for, under this share of the upper quartile's
+# depth.
+SLIGHTLY_SHALLOW = 0.7
+# Chosen (`net`). With so many counts expected, a zero is rare even in very noisy genes. Dropout is
+# reported from this share of such zeros, and this number.
+WELL_COUNTED, DROPOUT_SHARE, FEWEST_DROPOUTS = 30, 0.03, 15
 # Chosen. A course must vary so many times more than its noise for each point to get its own bias.
 CLEARLY_MOVING = 3.0
 
