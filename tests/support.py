@@ -22,6 +22,7 @@ STORED = Path(__file__).parent / "data"
 PAPER = {"variance": "sample", "q_init": "variance"}
 MODELS = ["constant_regulation", "birth_death"]
 FIELDS = ["mean", "var", "Q", "data_mean", "data_var"]
+ignoring_hints = pytest.mark.filterwarnings("ignore:.*(design leaves out|stands? out|gene moves)")
 
 
 def experiment(

@@ -63,6 +63,7 @@ def test_what_was_released_is_still_there():
         current = now[name]
         if isinstance(released, dict):
             assert set(released.pop("choices")) <= set(current.pop("choices")), name
+            assert current.pop("multiple") >= released.pop("multiple"), name
             assert current == released, name
             continue
         by_place = [each for each in released if each[1] != "KEYWORD_ONLY"]

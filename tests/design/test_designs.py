@@ -151,11 +151,15 @@ def test_pvalues_hold_with_sample_key_and_warn_without():
         assert min(false_positives(filtered(adata))) > 0.2
 
 
-def test_a_sample_cannot_span_batches():
-    adata = cells()
-    adata.obs["lane"] = np.arange(375) % 2
-    with pytest.raises(ValueError, match="several batches"):
-        filtered(adata, sample_key="donor", batch_key="lane")
+def test_a_sample_in_several_lanes_is_one_replicate():
+    adata = cells(per_sample=24)
+    expected = filtered(adata.copy(), sample_key="donor")
+    adata.obs["lane"] = np.arange(360) % 4
+    adata.X += np.random.default_rng(1).normal(0, 2, (4, 10))[adata.obs["lane"]]
+    filtered(adata, sample_key="donor", batch_key="lane")
+    assert (adata.uns["pkf"]["points"]["n"] == 3).all()
+    np.testing.assert_allclose(adata.varm["pkf_sample_var"], expected.varm["pkf_sample_var"])
+    np.testing.assert_allclose(*(np.diff(x.varm["pkf_data_mean"]) for x in (adata, expected)))
 
 
 def test_a_list_of_conditions_skips_short_combinations():

@@ -26,7 +26,7 @@ def test_normalize_recovers_depth_despite_changing_genes(form):
 
 
 def test_normalize_a_layer_of_a_view():
-    parent = experiment()
+    parent = experiment(60)
     parent.layers["counts"] = parent.X.round().astype(int)
     pkf.pp.normalize(view := parent[:6], layer="counts", log=False)
     np.testing.assert_array_equal(view.X, parent.X[:6])
@@ -100,7 +100,7 @@ def test_unreachable_and_tied_cells_are_reported():
 
 def test_summing_logs_gets_a_warning():
     with pytest.warns(UserWarning, match="func='mean'"):
-        pkf.pp.pseudobulk(pkf.pp.normalize(experiment(), copy=True), "replicate", "time")
+        pkf.pp.pseudobulk(pkf.pp.normalize(experiment(60), copy=True), "replicate", "time")
 
 
 @pytest.mark.parametrize("gap", [0, np.nan])

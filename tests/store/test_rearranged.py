@@ -240,7 +240,7 @@ def test_reordered_samples_keep_their_components(options):
 
 def test_rates_warn_of_the_scale_that_was_filtered():
     adata = filtered()
-    pkf.pp.normalize(adata)
+    pkf.pp.normalize(adata, size_factors=1)
     pkf.tl.rates(adata)
     filtered(adata)
     del adata.uns["log1p"], adata.obs["size_factor"]

@@ -32,7 +32,7 @@ ARGUMENTS = {
 }
 WRITES = {
     "tl": ("uns/pkf/", "varm/pkf_", "var/pkf_", "layers/pkf_"),
-    "pp.normalize": ("X", "obs/size_factor", "uns/log1p"),
+    "pp.normalize": ("X", "obs/size_factor", "uns/log1p", "uns/pkf_size_factors"),
     "pp.bin_time": ("obs/time_bin",),
 }
 FUNCTIONS = [f"{a}.{b}" for a in ("pp", "tl", "get", "pl") for b in getattr(pkf, a).__all__]

@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import pkf
 from experiments import make
-from support import experiment, filtered, real_counts
+from support import experiment, filtered, ignoring_hints, real_counts
 
 TIME = np.repeat([0, 1, 2, 4, 6, 9, 12.0], 3)
 
@@ -54,7 +54,7 @@ def test_growth_rates_are_covered():
 
 
 def test_rates_warn_about_logs():
-    adata = filtered(pkf.pp.normalize(experiment(), copy=True))
+    adata = filtered(pkf.pp.normalize(experiment(), size_factors=1, copy=True))
     with pytest.warns(UserWarning, match="linear scale"):
         pkf.tl.rates(adata)
 
@@ -73,6 +73,7 @@ def test_the_populations_regimes(seed):
     assert (pkf.get.regimes(adata)["regime"] == "accurate, reliable").all()
 
 
+@ignoring_hints
 def test_regimes_do_not_just_follow_expression():
     adata = filtered(real_counts("liver_clock"))
     pkf.tl.regimes(adata)

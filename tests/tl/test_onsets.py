@@ -10,7 +10,16 @@ import pkf
 from experiments import KINDS, SCHEDULES, grid, make, timed_responses
 from pkf._core.inference import Estimates, t_tail
 from pkf._core.onsets import _constants, _curves, _likelihood
-from support import STORED, experiment, filtered, real_counts, real_table, report_data, report_text
+from support import (
+    STORED,
+    experiment,
+    filtered,
+    ignoring_hints,
+    real_counts,
+    real_table,
+    report_data,
+    report_text,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no replicates|stand out)")
 
@@ -149,6 +158,7 @@ def test_units_and_direction_do_not_matter(seed, value_unit, time_unit):
     np.testing.assert_allclose(two[columns] / time_unit - 7, one[columns], atol=0.02)
 
 
+@ignoring_hints
 @pytest.mark.parametrize("study", ["yeast_stress", "liver_diet"])
 def test_strong_real_responses_have_a_switch_of_their_direction(study):
     adata = both(real_counts(study))

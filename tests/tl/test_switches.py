@@ -15,7 +15,7 @@ from experiments import (
     planted_switches,
     real_noise,
 )
-from support import experiment, filtered, real_counts, real_table
+from support import experiment, filtered, ignoring_hints, real_counts, real_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no replicates|stand out)")
 
@@ -136,6 +136,7 @@ def test_units_direction_and_order_do_not_matter(seed, value_unit, time_unit):
     np.testing.assert_allclose(two["size"], -value_unit * one["size"], rtol=0.05)
 
 
+@ignoring_hints
 def test_real_studies():
     liver = real_counts("liver_clock")
     wild = liver[liver.obs["condition"] == "WT"].copy()

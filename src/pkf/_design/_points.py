@@ -78,6 +78,17 @@ class Design:
     """They add up to the effective number of observations in each sample, or else source."""
     warnings: list[str]
 
+    @property
+    def replicate_rows(self) -> Ints:
+        """An observation of each replicate."""
+        return _one_of_each(self.obs_replicate)
+
+
+def _one_of_each(group: Ints) -> Ints:
+    rows = np.zeros(group.max() + 2, int)
+    rows[group] = np.arange(group.size)
+    return rows[:-1]
+
 
 def courses_of(points: pd.DataFrame) -> list[Course]:
     """Split a table of points into its conditions."""
@@ -142,14 +153,12 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
     source = renumber[source]
 
     if samples is None:
-        first = np.flatnonzero(source >= 0)
+        first: Ints = np.flatnonzero(source >= 0)
         replicate: Ints = np.full(source.size, -1, np.int32)
         replicate[first] = np.arange(first.size)
     else:
         replicate, _ = combine(source, *(x.codes for x in batches.values()), samples.codes)
-        first = np.zeros(replicate.max() + 2, int)
-        first[replicate] = np.arange(replicate.size)
-        first = first[:-1]
+        first = _one_of_each(replicate)
     strata = Strata.plain(source[first], np.broadcast_to(np.int32(-1), first.shape))
     if weight is not None:
         weight = _effective_counts(weight, source if samples is None else replicate)

@@ -16,6 +16,7 @@ from pkf._core.inference import (
     with_nuisance,
 )
 from pkf._core.kinetics import MIN_POINTS
+from pkf._core.moments import gene_means
 from pkf._core.noise import TIED_BELOW, Noise, estimate_noise, joint_noise
 from pkf._core.replicates import MOST_DRIFTING_TIMES, above_relative_resolution, above_resolution
 from pkf._messages import Message, Option, Step, listing, progress_bar, warn
@@ -66,7 +67,9 @@ class Evidence:
         level = np.empty((len(self._effects), source.max() + 1))
         for noise, course in zip(noises, courses, strict=True):
             level[:, source[course.points]] = np.nan_to_num(noise.level)[:, None]
-        return noises, between_variance(self._nuisance, self._effects, level)
+        return noises, between_variance(
+            self._nuisance, self._effects, level, gene_means(self.moments.mean)
+        )
 
     def _rounded(self, noise: Noise, points: slice | Ints) -> Noise:
         """The noise at these points, raised to the step that the readings were rounded to."""

@@ -102,6 +102,15 @@ class ContrastSeries(NamedTuple):
 
         return self.courses.map(several if self.courses.terms[1:] else one_course)
 
+    def added(self, values: np.ndarray, sign: int) -> Floats:
+        """(genes, times): values at the courses' points, summed by their weights of this sign."""
+        how = self.alignment
+        weights, curve = (np.maximum(sign * x, 0) for x in (how.weights, how.curve))
+        total = (values[:, how.columns] * weights).sum(axis=1) + values[
+            :, how.curve_columns
+        ] @ curve.T
+        return total * ~how.pinned
+
     def blocks(self) -> list[tuple[Ints, Estimates]]:
         """All the blocks at once, for a method that learns from the genes together."""
         return self.map(lambda rows, data: (rows, data))

@@ -8,7 +8,16 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Bools, Floats, Ints
-from pkf._core.moments import Fit, Moments, Readings, Strata, fit_sources, gene_means, reduce_block
+from pkf._core.moments import (
+    Fit,
+    Moments,
+    Readings,
+    Strata,
+    fit_sources,
+    gene_means,
+    keep_constant,
+    reduce_block,
+)
 from pkf._core.noise import MIN_VALUES, TIED_BELOW
 from pkf._core.replicates import (
     Drift,
@@ -112,7 +121,11 @@ def measure(
     if probe is not None and not (about_scale or plate):
         assert found.sample_noise is not None
         found.warnings += unused_column_warnings(
-            adata, design, probe, found.sample_noise, how.missing == "low"
+            adata,
+            design,
+            probe[_well_counted(probe, found.counts)],
+            found.sample_noise,
+            how.missing == "low",
         )
     # On a wrong scale, or in a plate, samples stand out for that reason.
     if (
@@ -169,8 +182,8 @@ def _measure_replicates(
     ratio, counts, warnings = None, "", []
     if sampling_var is not None and np.ptp(strata.size) > 0 and sampling_var.any():
         ratio = between_ratio(readings(), strata, np.where(mask, sampling_var, 0))
-    elif design.samples is None:
-        counts, depth = find_depths(adata, probe, design.obs_replicate >= 0)
+    elif design.replicate_rows.size == np.count_nonzero(design.obs_replicate >= 0):
+        counts, depth = find_depths(adata, probe, design.replicate_rows)
         warnings = dropout_warnings(probe, counts, depth, strata)
         if counts and depth.max() > _UNEQUAL_DEPTH * depth.min():
             strata = strata._replace(size=depth / np.median(depth) if counts == "linear" else depth)
@@ -195,15 +208,17 @@ def _measure_replicates(
 def _sample_noise(
     probe: Floats, strata: Strata, ratio: Floats | None, counts: str, how: Handling
 ) -> Floats:
-    """Each replicate's relative variance, beyond what its cells or its depth explain.
-
-    Low counts are left out if there are enough others, since counting hides a sample's quality.
-    """
+    """Each replicate's relative variance, beyond what its cells or its depth explain."""
     if counts and np.ptp(strata.size) > 0:
+        probe = probe[_well_counted(probe, counts)] if how.quality_weights else probe
         ratio = count_precision(probe, strata, counts == "log2")
-        if np.count_nonzero(high := gene_means(probe) > TIED_BELOW[counts]) >= MIN_VALUES:
-            probe, ratio = probe[high], ratio[high]
     return relative_noise(Readings.of_replicates(probe, strata), strata, ratio, how.quality_weights)
+
+
+def _well_counted(probe: Floats, counts: str) -> Bools:
+    """The genes in which counting does not hide other noise; or all, if those are too few."""
+    high = gene_means(probe) > TIED_BELOW.get(counts, -np.inf)
+    return high | (np.count_nonzero(high) < MIN_VALUES)
 
 
 def _spread_out(fit: Fit, count: int) -> Ints:
@@ -225,7 +240,9 @@ def _solve(
 ) -> Measured:
     """The weighted fit with its batches, covariates and drift. Points that it cannot link go."""
     solution, courses = fit_sources(data, strata, ratio), courses_of(design.points)
-    found = Measured(solution.fit.of_groups(design.point_source), strata)
+    found = Measured(
+        keep_constant(solution.fit, data, strata, design.point_source, courses), strata
+    )
     if solution.nuisance is None:
         return found
     found.effects = solution.effects

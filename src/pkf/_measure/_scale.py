@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._core.compiled import Bools, Floats, Ints
+from pkf._core.compiled import Floats, Ints
 from pkf._core.moments import Courses, Fit, Strata, gene_means, pooled_variance
 from pkf._core.replicates import DROPOUT_SHARE, FEWEST_GENES, dropout_share, follows_intensity
 from pkf._design import MOST_BULK_REPLICATES, column
@@ -29,7 +29,7 @@ NORMALIZED = "pkf_size_factors"
 """Where in uns `pp.normalize` says how it found them."""
 
 
-def find_depths(adata: AnnData, values: Floats, rows: Bools) -> tuple[str, Floats]:
+def find_depths(adata: AnnData, values: Floats, rows: Ints) -> tuple[str, Floats]:
     """Size factors in obs that turn the values back into counts, and the scale that they are on."""
     for name in adata.obs.columns:
         if not str(name).endswith("size_factor"):
@@ -55,11 +55,15 @@ def may_be_logs(values: Floats) -> bool:
 
 
 def looks_like_logs(values: np.ndarray) -> bool:
-    """Small, seldom whole, and without the long upper tail that amounts have."""
+    """Small, seldom whole, and without the long upper tail that amounts have.
+
+    Given as (samples, features), the features must also differ more than the samples do.
+    """
     largest = np.fmax.reduce(values, axis=None, initial=0)
     if not _LARGEST_RATIO < largest <= _LARGEST_LOG or looks_like_counts(values):
         return False
-    return bool(largest < 10 * np.median(values[values > 0]))
+    spread = np.nanvar(gene_means(values.T)) if values.ndim == 2 else np.inf
+    return bool(largest < 10 * np.median(values[values > 0]) and spread > np.nanvar(values) / 2)
 
 
 def known_scale(adata: AnnData, layer: str | None, counts: str, mean: Floats) -> str:
@@ -167,9 +171,9 @@ def dropout_warnings(values: Floats, scale: str, depth: Floats, strata: Strata) 
     )
     return [
         Message(
-            f"Where a gene's other replicates have plenty of counts, {share:.0%} of the values are 0. "
-            "They look like dropouts, which pass for changes and give false calls. Make zeros missing "
-            "before normalising: read the table with ",
+            f"Where a gene's other replicates have plenty of counts, {share:.0%} of the values are "
+            "0. They look like dropouts, which pass for changes and give false calls. Make zeros "
+            "missing before normalising: read the table with ",
             Option("na_values", "0"),
             ", or set adata.X[adata.X == 0] = np.nan. A true fall to zero is then not found.",
         )

@@ -28,9 +28,10 @@ _FEWEST_FEATURES = 10
 def unused_column_warnings(
     adata: AnnData, design: Design, probe: Floats, noise: Floats, gaps_count: bool
 ) -> list[str]:
-    """One, with the arguments that put them to use. `probe` has the values of some genes, and `noise` each replicate's variance.
+    """One, with the arguments that put them to use.
 
-    With `gaps_count`, a column also matters if it explains which values are missing.
+    `probe` has the values of some genes, and `noise` each replicate's variance. With `gaps_count`,
+    a column also matters if it explains which values are missing.
     """
     if len(probe) < _FEWEST_FEATURES or probe.shape[1] > _MOST_REPLICATES:
         return []
@@ -41,6 +42,12 @@ def unused_column_warnings(
         else 1.0 * (np.unique(x)[:, None] == x)
         for name, x in labels.items()
     }
+    # By condition, since the samples' own noise would absorb much of what a column explains.
+    condition = np.zeros(design.point_source.max() + 1, int)
+    condition[design.point_source] = pd.factorize(design.points["condition"])[0]
+    noise = (
+        pd.Series(noise).groupby(condition[design.replicates.source]).transform("median").to_numpy()
+    )
     found = omitted_terms(probe, design.replicates._replace(quality=1 / noise), terms)
     if gaps_count and not found:
         found = omitted_terms(1.0 * np.isnan(probe), design.replicates, terms)
@@ -55,8 +62,8 @@ def unused_column_warnings(
     ]
     return [
         Message(
-            f"{1 - left:.0%} of the variance between replicates goes with {listing(named)}, which the "
-            "design leaves out. That can hide real changes, and make false ones. Pass ",
+            f"{1 - left:.0%} of the variance between replicates goes with {listing(named)}, which "
+            "the design leaves out. That can hide real changes, and make false ones. Pass ",
             *[part for option in advice for part in (" and ", option)][1:],
             ".",
         )
@@ -74,8 +81,7 @@ def _replicates_labels(adata: AnnData, design: Design) -> Iterator[tuple[str, np
     used = {keys.time_key, keys.sample_key, keys.weight_key, *conditions, *batches}
     used |= set(as_key_list(keys.covariates, "", optional=True))
     names = [x for x in adata.obs.columns if isinstance(x, str) and "size_factor" not in x]
-    rows = np.flatnonzero(replicate >= 0)
-    first = rows[np.unique(replicate[rows], return_index=True)[1]]
+    rows, first = np.flatnonzero(replicate >= 0), design.replicate_rows
 
     def of_replicates(name: str) -> np.ndarray | None:
         with suppress(TypeError, ValueError, KeyError):

@@ -61,7 +61,7 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
     kept = kept[np.argsort(switches["gene"][kept], kind="stable")]
     reason = by_view("reason")
     room -= cost[: rows.size].sum()
-    curves, drawn = _curves(result, rows, room / _BASE64, 8 * len(views))
+    curves, drawn = _curves(result, rows, room / _BASE64, 9 * len(views))
     return {
         "names": [each[: rows.size] for each in names],
         "shape": _packed(
@@ -70,6 +70,7 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
         "change": _packed(by_view("change")[rows], "float32"),
         "logFdr": _packed(np.log10(np.maximum(by_view("pval_adj")[rows], 1e-300)), "float32"),
         **{end: _packed(by_view(end)[drawn], "float32") for end in ("lower", "upper")},
+        "outlier": _packed(by_view("outlier")[drawn] == 1, "uint8"),
         "switches": {name: _packed(x[kept], "float32") for name, x in switches.items()},
         "curves": curves,
     }
@@ -102,6 +103,7 @@ def _curves(result: Result, rows: Ints, room: float, extra: int) -> tuple[dict[s
     rows = rows[: max(int(room // (5 * n_points + n_dots + 32 + extra)), 1)]
     point: Ints
     point, dots, are_means = np.arange(n_points), result.array("data_mean")[rows], True
+    dots[result.undetected[rows]] = np.nan
     if n_replicates <= MOST_REPLICATES and rows.size:
         with suppress(ValueError):
             (point, dots), are_means = get.replicates_by_point(result, rows), False

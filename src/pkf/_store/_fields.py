@@ -36,9 +36,10 @@ FIELDS = {
         "response_",
         (
             *("shape", "change", "lower", "upper", "peak_time", "half_time"),
-            *("half_time_lower", "half_time_upper", "period", "phase", "amplitude", *_TEST),
+            *("half_time_lower", "half_time_upper", "period", "phase", "amplitude"),
+            *("since", "bound", "outlier", *_TEST),
         ),
-        ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj"),
+        ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj", "contrast_bound"),
     ),
     "switches": Fields(
         "switch_",

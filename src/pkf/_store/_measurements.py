@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from pkf._core.compiled import Floats
-from pkf._core.moments import Fit, Moments, Nuisance, Readings, Strata, fit_sources
+from pkf._core.moments import Fit, Moments, Nuisance, Readings, Strata, fit_sources, keep_constant
 from pkf._core.replicates import Drift, allow_for_drift, estimate_drift, fit_counts
 from pkf._design import Design
 from pkf._measure import Measured, replicate_names
@@ -102,7 +102,8 @@ def read_measurements(result: Result) -> Measurements:
             if (counts := result.note("counts"))
             else fit_sources(Readings.of_replicates(values, strata), strata, ratio)
         )
-        again, nuisance, effects = solution.fit.of_groups(result.source), *solution[1:3]
+        data, (nuisance, effects) = Readings.of_replicates(values, strata), solution[1:3]
+        again = keep_constant(solution.fit, data, strata, result.source, result.courses)
         again.erase(n == 0)
         absent = counted > n
         again.moments.n[absent], again.moments.mean[absent] = 1, moments.mean[absent]

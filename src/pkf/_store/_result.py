@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._core.compiled import Floats
+from pkf._core.compiled import Bools, Floats
 from pkf._core.filter import profiles
 from pkf._core.moments import Course
 from pkf._design import (
@@ -160,6 +160,11 @@ class Result:
         samples = self.note("samples") if self.keys.sample_key else None
         counts = self.points["n"] if samples is None else samples["n_cells"]
         return bool(np.median(counts) >= MOST_BULK_REPLICATES)
+
+    @property
+    def undetected(self) -> Bools:
+        """(genes, points): where `data_mean` only stands for a value below the detection limit."""
+        return (self.array("n") == 0) & ~np.isnan(self.array("data_mean"))
 
     def detectable_range(self) -> tuple[float, float]:
         """With `missing="low"`, the detection limit and the highest mean of any gene; else NaN."""

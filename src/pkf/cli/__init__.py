@@ -130,7 +130,10 @@ def main() -> None:
 )
 @click.option("--min-cells", type=int, help="Leave out samples with fewer cells.")
 @click.option(
-    "--batch-key", metavar="K", help="Batches, subjects or pairs, each with its own offset."
+    "--batch-key",
+    metavar="K",
+    multiple=True,
+    help="Batches, subjects or pairs; repeat it for several.",
 )
 @click.option("--baseline", metavar="LABEL", help="A condition that starts all the others.")
 @click.option("--covariates", metavar="K", multiple=True, help="A column to adjust for; repeat it.")
@@ -140,6 +143,16 @@ def main() -> None:
 @click.option("--layer", metavar="NAME", help="Use this layer, not X.")
 @click.option("--mask-var", metavar="COLUMN", help="Boolean annotation of the genes to filter.")
 @click.option("--normalize", is_flag=True, help="Bulk counts: median of ratios, then log2(x + 1).")
+@click.option("--size-factors", metavar="K", help="Normalise by this column; 1 only takes logs.")
+@click.option(
+    "--control-genes",
+    metavar="NAME",
+    multiple=True,
+    help="Normalise by these: an annotation, genes, 'ERCC-*' or 'stable'.",
+)
+@click.option(
+    "--normalize-by", metavar="K", help="Normalise each group, such as a cell type, by itself."
+)
 @_choice("--model", ["constant_regulation", "birth_death"], "The internal model.")
 @_choice("--variance", ["moderated", "sample"], "The variance of the data.")
 @_choice("--q-init", ["residual", "variance"], "Where Q starts.")

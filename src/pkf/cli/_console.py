@@ -17,6 +17,8 @@ from pkf._messages import Option, Step, clear_bars, logger
 from pkf.cli._signals import exiting_on_signals
 
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
+# The arguments whose flags have other names.
+_FLAGS = {"groupby": "normalize_by"}
 WARNINGS: list[str] = []
 """Those that the running command has printed."""
 
@@ -43,7 +45,7 @@ def _spell(part: object) -> str:
         return part.command
     if not isinstance(part, Option):
         return str(part)
-    flag = "--" + part.name.replace("_", "-")
+    flag = "--" + _FLAGS.get(part.name, part.name).replace("_", "-")
     if part.value is ... or (part.value is True and part.name not in ("to_layers", "dayfirst")):
         return flag
     values = part.value if isinstance(part.value, list) else [part.value]

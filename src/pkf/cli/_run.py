@@ -11,10 +11,19 @@ from anndata import AnnData
 from pkf import pp, tl
 from pkf._core.inference import MAX_REACH
 from pkf._core.kinetics import MIN_POINTS
-from pkf._design import select_genes
+from pkf._design import column, select_genes
 from pkf._filtering import Options
-from pkf._measure import choose_matrix, is_in_memory, read_piece
-from pkf._messages import Message, Option, check_count, check_fdr, check_min_change, listing, warn
+from pkf._measure import NORMALIZED, choose_matrix, is_in_memory, read_piece
+from pkf._messages import (
+    Message,
+    Option,
+    check_count,
+    check_fdr,
+    check_min_change,
+    listing,
+    logger,
+    warn,
+)
 from pkf._report import Summary
 from pkf._store import Result
 from pkf.cli._ahead import compiling_ahead
@@ -51,6 +60,9 @@ def run_command(
     check_fdr(fdr)
     check_min_change(min_change)
 
+    scaling = {
+        name: options.pop(name) for name in ("size_factors", "control_genes", "normalize_by")
+    }
     options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
 
     with compiling_ahead(destination.n_jobs) as wait, ExitStack() as stack:
@@ -66,8 +78,10 @@ def run_command(
         else:
             adata, root = stack.enter_context(open_container(source[0]))
         select_genes(adata, None, gene_symbols)
-        if normalize:
-            options["layer"] = _normalize(adata, options["layer"], options["key_added"])
+        if normalize or any(scaling.values()):
+            options["layer"] = _normalize(adata, options["layer"], options["key_added"], **scaling)
+        batches = options["batch_key"]
+        options["batch_key"] = list(batches) if len(batches) > 1 else next(iter(batches), None)
         _note_other_layer(adata, options["layer"], options["key_added"])
         options["condition_key"] = _condition_key(adata, options)
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
@@ -119,14 +133,21 @@ def _read_table(
     """Read the table, and point the options at the columns of obs that its headings became."""
     time_key, options["time_key"] = options["time_key"], "time"
     adata = read_table(source, time_key, reading)
-    for name in ("condition_key", "covariates"):
+    for name in ("condition_key", "covariates", "batch_key"):
         options[name] = [column_for(key, adata.obs) for key in options[name]]
-    for name in ("sample_key", "batch_key", "weight_key"):
+    for name in ("sample_key", "weight_key"):
         options[name] = options[name] and column_for(options[name], adata.obs)
     return adata
 
 
-def _normalize(adata: AnnData, layer: str | None, key: str) -> str:
+def _normalize(
+    adata: AnnData,
+    layer: str | None,
+    key: str,
+    size_factors: str | None,
+    control_genes: tuple[str, ...],
+    normalize_by: str | None,
+) -> str:
     """Into a layer of its own, so that the counts survive when the output replaces the input."""
     matrix = choose_matrix(adata, layer)
     if adata.n_obs * adata.n_vars > _MOST_VALUES_TO_NORMALIZE:
@@ -136,11 +157,28 @@ def _normalize(adata: AnnData, layer: str | None, key: str) -> str:
         )
     logged: dict[str, Any] = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
     counts = AnnData(
-        matrix if is_in_memory(matrix) else read_piece(matrix, slice(None)),
-        obs=adata.obs[[]],
-        uns=logged,
+        matrix if is_in_memory(matrix) else read_piece(matrix, slice(None)), uns=logged
     )
-    pp.normalize(counts)
+    counts.obs, counts.var = adata.obs.drop(columns="size_factor", errors="ignore"), adata.var
+    given: Any = size_factors and column_for(size_factors, adata.obs)
+    if given is not None:
+        given = 1 if given == "1" else column(adata, "obs", given, "size_factors").to_numpy()
+    elif "size_factor" in adata.obs and not control_genes:
+        logger.info(
+            Message(
+                "To normalise by the column 'size_factor', pass ",
+                Option("size_factors", "size_factor"),
+                ".",
+            )
+        )
+    controls = [name for text in control_genes for name in text.split(",")]
+    pp.normalize(
+        counts,
+        size_factors=given,
+        control_genes=controls if len(controls) > 1 else next(iter(controls), None),
+        groupby=normalize_by and column_for(normalize_by, adata.obs),
+    )
+    adata.uns[NORMALIZED] = counts.uns[NORMALIZED]
     adata.layers[name := f"{key}_normalized"] = counts.X
     adata.obs[f"{key}_size_factor"] = counts.obs["size_factor"].to_numpy()
     return name
@@ -167,7 +205,12 @@ def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] |
     if "condition" in adata.obs:
         return "condition"
     obs, time_key = adata.obs, options["time_key"]
-    used = (time_key, options["sample_key"], options["batch_key"], *options["covariates"])
+    used = (
+        time_key,
+        options["sample_key"],
+        *np.ravel(options["batch_key"]),
+        *options["covariates"],
+    )
     likely = [
         name
         for name in (obs if time_key in obs else ())

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Floats, Ints
-from pkf._core.moments import Readings, Strata
+from pkf._core.moments import Readings, Strata, in_constant_courses
 from pkf._design import Design, Genes, build_design, select_genes
 from pkf._docs import documented
 from pkf._measure import choose_matrix, read_columns, read_groups, replicate_names
@@ -118,7 +118,11 @@ def replicate_values(result: Result, rows: Ints) -> tuple[Floats, Strata]:
     values = read_groups(block, design.obs_replicate, count, design.obs_weight, 1)[0].mean[order]
     strata, effects, ratio = design.replicates, stored_effects(result), stored_ratio(result)
     if effects is not None:
-        values -= strata.shifts(effects[rows])
+        data = Readings.of_replicates(values, strata)
+        # Releases before format 3 moved constant courses too.
+        is_kept = result.note("scale") is not None
+        kept = in_constant_courses(data, strata, result.source, result.courses) & is_kept
+        values -= strata.shifts(effects[rows]) * ~kept
     ratio = None if ratio is None or result.params["variance"] == "sample" else ratio[rows]
     weight = Readings.of_replicates(values, strata).n * strata.precision(ratio)
     means = strata.totals(weight * np.nan_to_num(values)) / np.maximum(

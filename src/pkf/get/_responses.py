@@ -47,6 +47,11 @@ def responses(
       `half_time_lower` to `half_time_upper` is a 95% interval, which assumes no kinetics;
     - for a rhythmic gene, `period`, `phase` (the time of a peak, modulo the period) and
       `amplitude` (half of trough to peak);
+    - `since`: the time that changes are measured from, which is the first that the gene has. It is
+      NaN for a plain difference from a reference;
+    - `bound`: whether the change is to or from a level below detection. It is then at least this
+      large, and the far end of its interval is infinite;
+    - `outlier`: whether the gene would not be significant without one outlying value;
     - `stat` (the log Bayes factor), `pval`, `pval_adj`, and `status`, which says why a gene has no
       p-value: `constant`, `too_few_points`, `too_few_common_times` or `masked`.
 
@@ -94,8 +99,8 @@ def contrasts(
     Returns
     -------
     A row per gene, condition and time, but for the time that changes are counted from, with
-    `change`, `se`, `stat` (their ratio), `pval` and `pval_adj`. The false discovery rate is
-    controlled over all genes at each time.
+    `change`, `se`, `stat` (their ratio), `pval` and `pval_adj`; and `since` and `bound`, as in
+    :func:`pkf.get.responses`. The false discovery rate is controlled over all genes at each time.
 
     Examples
     --------
@@ -109,12 +114,17 @@ def contrasts(
     """
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    stored = result.tool("responses", result.comparison(reference))
+    comparison = result.comparison(reference)
+    stored = result.tool("responses", comparison)
     settings = stored.settings
     change, se, pval, adjusted = (
         stored[f"contrast{end}"] for end in ("", "_se", "_pval", "_pval_adj")
     )
-    place = settings["contrast_condition"]
+    column = pd.Index(comparison.conditions).get_indexer(settings["contrast_condition"])
     values = {"change": change, "se": se, "stat": change / se, "pval": pval, "pval_adj": adjusted}
-    labels = {"condition": np.asarray(result.conditions)[place], "time": settings["contrast_time"]}
+    bound = stored.get("contrast_bound")
+    values["since"] = stored.rows()["since"][:, column]
+    values["bound"] = np.full(change.shape, np.nan) if bound is None else bound
+    labels = {name: x[column] for name, x in contrast_labels(result, comparison).items()}
+    labels["time"] = settings["contrast_time"]
     return tidy(chosen, labels, {name: array[chosen.rows] for name, array in values.items()})

@@ -115,7 +115,7 @@ def _absence(result: Result, rows: Ints, times: Floats | None) -> Floats:
     """1 where a gene was below detection, 0 where it was not, and in between likewise."""
     from scipy.interpolate import make_interp_spline
 
-    absent = 1.0 * (result.array("n")[rows] == 0) * ~np.isnan(result.array("data_mean")[rows])
+    absent = result.undetected[rows].astype(float)
     if times is None:
         return absent
     return np.hstack(

@@ -26,7 +26,9 @@ def trajectories(
     Returns
     -------
     A row per gene, condition and time, with `n` (the gene's replicates there), `data_mean`,
-    `data_var` (the variance of one replicate, as the filter used it), `mean`, `var` and `Q`.
+    `data_var` (the variance of one replicate, as the filter used it), `mean`, `var` and `Q`. With
+    `missing="low"`, a `data_mean` whose `n` is 0 is no measurement, and stands for any value below
+    detection.
 
     Examples
     --------

@@ -34,6 +34,7 @@ _MOST_DOTS = 5000
 # With more conditions than this, the reference lines for V(Z) would only clutter.
 _MOST_REFERENCES = 4
 _FDR = 0.05
+_UNDETECTED: dict[str, Any] = {"ls": "", "marker": r"$\downarrow$", "ms": 8, "mew": 0.3}
 _SWITCH_MARKS = {"up": "^", "down": "v"}
 
 
@@ -53,7 +54,8 @@ def trajectory(
     """Draw a row for each gene: its data, the filter's path and Q, with conditions overlaid.
 
     The smoothed path, the switches and the change points are added once those tools have run. An
-    onset that is too vague to be listed as a switch has an open triangle.
+    onset that is too vague to be listed as a switch has an open triangle, and a time below
+    detection an arrow.
 
     Parameters
     ----------
@@ -193,9 +195,12 @@ def _draw(
         _mark_on_path(ax, tables, smooth, color)
     else:
         mean, var = ("data_mean", "data_var") if panel == "data" else ("mean", "var")
-        sd = np.sqrt(path[var])
-        ax.fill_between(time, path[mean] - sd, path[mean] + sd, **band)
-        ax.plot(time, path[mean], **(line if panel == "data" else marked))
+        sd, undetected = np.sqrt(path[var]), path["n"] == 0
+        height = path[mean].mask(undetected) if panel == "data" else path[mean]
+        ax.fill_between(time, height - sd, height + sd, **band)
+        ax.plot(time, height, **(line if panel == "data" else marked), markevery=list(~undetected))
+        if undetected.any():
+            ax.plot(time[undetected], path[mean][undetected], color=color, **_UNDETECTED)
         if panel == "filter":
             _mark_on_path(ax, tables, path, color)
         if panel == "data" and (dots := tables.get("dots")) is not None:
@@ -244,10 +249,15 @@ def _share_range(axes: list[Axes]) -> None:
 def _symbols(
     panels: list[str], tables: dict[str, list[pd.DataFrame]], with_noise: bool
 ) -> list[tuple[Artist, str]]:
+    """The legend's entries for the kinds of mark that were drawn."""
     entries: list[tuple[Artist, str]] = []
     dot: dict[str, Any] = {"ls": "", "marker": "o", "color": _style.GREY}
     if "dots" in tables:
         entries.append((Line2D([], [], ms=3, mew=0, **dot), "replicate"))
+    if {"data", "filter"} & set(panels) and any(
+        ((x["n"] == 0) & x["data_mean"].notna()).any() for x in tables["path"]
+    ):
+        entries.append((Line2D([], [], color=_style.GREY, **_UNDETECTED), "below detection"))
     if "Q" in panels and with_noise:
         entries.append((Line2D([], [], ls=":", lw=0.9, color=_style.GREY), "data variance V(Z)"))
     if any(len(changes) for changes in tables.get("changes", [])):

@@ -254,7 +254,8 @@ def _doubts(adata: AnnData, counts: Any, factors: Floats, method: str) -> Iterat
     values = counts.data if sparse.issparse(counts) else counts
     if (empty := np.isnan(factors)).any():
         what = "counts" + " of the control genes" * (method == "control genes")
-        yield f"These samples have no {what}, and are now missing: {listing(adata.obs_names[empty])}."
+        names = listing(adata.obs_names[empty])
+        yield f"These samples have no {what}, and are now missing: {names}."
     if adata.n_vars < _SMALL_PANEL:
         return
     if looks_like_logs(values):
@@ -278,8 +279,8 @@ def _doubts(adata: AnnData, counts: Any, factors: Floats, method: str) -> Iterat
         ratios = median_of_ratios(counts[:, _control_mask(adata, spike_ins)]) / factors
         if (fold := np.fmax.reduce(ratios) / np.fmin.reduce(ratios)) > _SPIKES_DISAGREE:
             yield Message(
-                f"The spike-ins differ {fold:.1f}-fold between samples once normalised, so most genes "
-                "may change together. If the same amount was added for each cell, pass ",
+                f"The spike-ins differ {fold:.1f}-fold between samples once normalised, so most "
+                "genes may change together. If the same amount was added for each cell, pass ",
                 Option("control_genes", spike_ins),
                 ".",
             )

@@ -15,7 +15,7 @@ from pkf._core.replicates import FEWEST_GENES
 from pkf._measure import looks_like_counts
 from pkf._messages import logger
 
-# docs/contributing.md explains the labels. The benchmark of all that are Chosen is `net`.
+# docs/contributing.md explains the labels. The benchmark of all that are Chosen is `error_rates`.
 # Chosen. The genes that every sample has are enough if they are so many, or this share of those
 # that half of the samples have. Otherwise a few shallow samples would pick them for all.
 ENOUGH_GENES, ENOUGH_SHARE = 200, 0.25

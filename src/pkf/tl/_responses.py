@@ -7,10 +7,16 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._core.compiled import Floats, run_blocks
+from pkf._core.compiled import Bools, Floats, Ints, run_blocks
 from pkf._core.inference import adjust_pvalues
 from pkf._core.noise import Noise
-from pkf._core.responses import any_time, contrasts, describe_responses, threshold_pvalues
+from pkf._core.responses import (
+    any_time,
+    contrasts,
+    describe_responses,
+    reach_of_outliers,
+    threshold_pvalues,
+)
 from pkf._docs import documented
 from pkf._evidence import ContrastSeries, Evidence, NormalisationCheck, each_series
 from pkf._messages import (
@@ -68,8 +74,11 @@ def responses(
         When half of it is reached, with a 95% interval.
     `varm["pkf_response_shape"]`, and `_period`, `_phase` and `_amplitude`
         The shape's code, and the cosine of a rhythmic gene.
+    `varm["pkf_response_since"]`, and `_bound` and `_outlier`
+        The time that changes are measured from; whether the largest is only a bound; and whether
+        the result hangs on one value.
     `varm["pkf_response_contrast"]`, and `_contrast_se`, `_contrast_pval` and `_contrast_pval_adj`
-        The change at each time, and its test.
+        The change at each time, and its test. `_contrast_bound` marks those that are only bounds.
     `uns["pkf"]["responses"]`
         The arguments, and the condition and time of each of those changes.
 
@@ -147,22 +156,32 @@ def _respond(
         name: np.full(n_genes, np.nan) for name in _store.FIELDS["responses"].rows
     }
     found |= {"shape": np.full(n_genes, -1, np.int8), "reason": series.reasons}
+    found["outlier"], first = np.zeros(n_genes, bool), np.zeros(n_genes, int)
     change, se = np.full((2, n_genes, times.size), np.nan)
     df = np.full(n_genes, np.nan)
     for rows, data in series.blocks():
         data = data.at(free[None]) if series.pinned.any() else data
         data = (data if offset else data.with_between_df(level_matters=True)).simplified(offset)
         change[rows], se[rows] = contrasts(data, offset)
-        df[rows] = data.level_df
+        df[rows], first[rows] = data.level_df, data.present.argmax(axis=1)
+        found["since"][rows] = times[first[rows]] if offset else np.nan
         blocks.append((rows, data))
     check.add(series.contrast, blocks, offset)
     start = series.times[0] if blocks else 0.0
     for rows, columns in describe_responses(
-        blocks, times, start, offset, series.courses.replicated, n_jobs, on_progress
+        blocks,
+        times,
+        start,
+        offset,
+        series.courses.replicated,
+        _reach(series)[:, free],
+        n_jobs,
+        on_progress,
     ):
         for name, values in columns.items():
             found[name][rows] = values
-    change, se, times = change[:, offset:], se[:, offset:], times[offset:]
+    bound = _open_bounds(found, series, first if offset else None) & ~np.isnan(change)
+    change, se, bound, times = change[:, offset:], se[:, offset:], bound[:, offset:], times[offset:]
     pval, adjusted = np.empty((2, *change.shape))
 
     def test(time: int) -> None:
@@ -173,5 +192,32 @@ def _respond(
     if min_change and blocks:
         found["pval"] = np.maximum(found["pval"], any_time(pval))
     found["pval_adj"] = adjust_pvalues(found["pval"])
-    found |= {"contrast": change, "contrast_se": se}
+    found |= {"contrast": change, "contrast_se": se, "contrast_bound": bound}
     return found | {"contrast_pval": pval, "contrast_pval_adj": adjusted}, times
+
+
+def _reach(series: ContrastSeries) -> Floats:
+    """(genes, times): how far one outlying value may have moved the series."""
+    evidence, points, noise, *_ = series.courses
+    n, var = evidence.result.array("n")[:, points], evidence.moments.var[:, points]
+    reach = reach_of_outliers(n, var, noise.df, noise.shape)
+    return series.added(reach, 1) + series.added(reach, -1)
+
+
+def _open_bounds(found: dict[str, np.ndarray], series: ContrastSeries, first: Ints | None) -> Bools:
+    """Open the far end of each change that rests on an undetected level, and mark it.
+
+    Returns the (genes, times) that do. Changes count from the times `first`, if it is given.
+    """
+    undetected = series.courses.evidence.result.undetected[:, series.courses.points]
+    # An interpolated time rests on its two neighbours, and hardly on others.
+    lower, higher = (series.added(undetected, sign)[:, ~series.pinned] > 0.2 for sign in (1, -1))
+    if first is not None and lower.size:
+        at_first = np.arange(first.size)[:, None], first[:, None]
+        lower, higher = lower | higher[at_first], higher | lower[at_first]
+    falls, rises = (
+        (found["change"] < 0) & lower.any(axis=1),
+        (found["change"] > 0) & higher.any(axis=1),
+    )
+    found["lower"][falls], found["upper"][rises], found["bound"] = -np.inf, np.inf, falls | rises
+    return lower | higher

@@ -19,18 +19,21 @@ class Between(NamedTuple):
     df: Floats
 
 
-def between_variance(nuisance: Nuisance, effects: Floats, level: Floats) -> Between | None:
+def between_variance(
+    nuisance: Nuisance, effects: Floats, level: Floats, mean: Floats
+) -> Between | None:
     """The variance of the fitted offsets less what noise gives them, moderated over genes.
 
     This is the method of moments for random intercepts, from the finest grouping to the coarsest.
-    `level` is the noise of each (gene, source).
+    `level` is the noise of each (gene, source). The prior follows the genes' `mean`, since low
+    counts have more noise beside the same offsets.
     """
     squares, by_noise, df, by_variance = nuisance.offset_squares(effects, level)
     ratio, fewest_df = np.zeros_like(squares), np.full(len(effects), np.inf)
     random = np.flatnonzero(df.max(axis=1) >= FEWEST_BETWEEN_DF)
     for k in random[::-1]:
         per_df = 1 / np.where(df[k] > 0, df[k], np.inf)
-        total, total_df = moderated(squares[k] * per_df, df[k])
+        total, total_df = moderated(squares[k] * per_df, df[k], mean)
         explained = (by_noise[k] + (by_variance[k] * ratio).sum(axis=0)) * per_df
         ratio[k] = np.maximum(total - explained, 0) / np.where(
             df[k] > 0, by_variance[k, k] * per_df, 1

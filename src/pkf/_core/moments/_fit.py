@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pkf._core.compiled import Bools, Floats, Ints, row_sums
-from pkf._core.moments._moments import Moments
+from pkf._core.moments._moments import Courses, Moments
 from pkf._core.moments._nuisance import Nuisance
 from pkf._core.moments._strata import Strata
 
@@ -109,6 +109,27 @@ def fit_sources(data: Readings, strata: Strata, between_ratio: Floats | None = N
     )
     fit = Fit(moments, np.ascontiguousarray(total), df)
     return Solution(fit, nuisance, effects, residuals, weight, stratum_df)
+
+
+def in_constant_courses(data: Readings, strata: Strata, source: Ints, courses: Courses) -> Bools:
+    """(genes, strata): those of any course whose values are all the same, such as all 0."""
+    constant, varies = (
+        np.zeros(data.mean.shape, bool),
+        np.broadcast_to(data.squares, data.mean.shape) > 0,
+    )
+    for points, _ in courses:
+        own = np.isin(strata.source, source[points])
+        low, high = (extreme.reduce(data.mean[:, own], axis=1) for extreme in (np.fmin, np.fmax))
+        constant[np.ix_((low == high) & ~varies[:, own].any(axis=1), own)] = True
+    return constant & (data.n > 0)
+
+
+def keep_constant(fit: Fit, data: Readings, strata: Strata, source: Ints, courses: Courses) -> Fit:
+    """The fit at the points, in which no constant course moves with the offsets of its batches."""
+    gene, stratum = np.nonzero(in_constant_courses(data, strata, source, courses))
+    fit.moments.mean[gene, strata.source[stratum]] = data.mean[gene, stratum]
+    fit.moments.var[gene, strata.source[stratum]] *= 0
+    return fit.of_groups(source)
 
 
 def pooled_variance(fit: Fit) -> tuple[Floats, Floats]:

@@ -40,6 +40,7 @@ class _LinkedStrata:
     """Strata that share no term with the others. Genes with equal weights share a pattern."""
 
     def __init__(self, strata: Strata, rows: Ints, n: np.ndarray, ratio: Floats | None) -> None:
+        """Build the design of these rows, and solve it for each pattern."""
         own, self.rows = strata.take(rows), rows
         self.sources, source = np.unique(own.source, return_inverse=True)
         self.strata = own._replace(source=source)

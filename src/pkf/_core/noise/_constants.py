@@ -13,8 +13,8 @@ ROUNDING = 1e-14
 # Theory. Batches can leave a gene a fraction of a degree of freedom. The log of such a variance is
 # no chi-squared's, and would swamp the moments of the prior, so it needs about one.
 LEAST_DF = 0.9
-# Chosen (`net`). For that reason too, the prior's own degrees of freedom then come from the genes
-# that have at least this share of the upper quartile's.
+# Chosen (`error_rates`). For that reason too, the prior's own degrees of freedom then come from the
+# genes that have at least this share of the upper quartile's.
 NEAR_USUAL_DF = 0.8
 
 # The trend of variance against mean. All are Chosen (`null_pvalues`, and the tests against limma).

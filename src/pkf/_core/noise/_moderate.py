@@ -141,17 +141,17 @@ def moderate(
     log_shape *= trust
     shape = np.exp(log_shape, out=log_shape)
     level, level_df = _gene_level(series, shape, typical, prior)
+    caution: Floats | float = 1.0
     if alike and np.count_nonzero(measured) >= MIN_VALUES:
-        plain = shape
+        plain, total_df = shape, measured @ df
         # A noisy point raises the levels, which hides part of its effect from a first round.
         for _ in range(EFFECT_ROUNDS):
-            squares = np.einsum(
-                "gp,gp,g->p", var / plain, df, measured / np.where(measured, level, 1)
-            )
-            effects = _point_effects(squares, measured @ df, alike)
+            per_level = measured / np.where(measured, level, 1)
+            effects = _point_effects(per_level @ (var * df / plain), total_df, alike)
             shape = plain * effects
             level, level_df = _gene_level(series, shape, typical, prior)
         within, trust = _regress(series, log_var, np.log(shape)), 1.0
+        caution = _caution(effects, total_df / np.count_nonzero(measured), alike)
     level[constant | unreplicated] = 0
 
     prior_df, scale = _point_prior(within, trust, level, series.centre > tied_below)
@@ -159,6 +159,8 @@ def moderate(
     _pooling.squeeze_points(
         moments.n, points.start, var, df, shape, level, prior_df, scale, squeezed
     )
+    squeezed *= caution
+    shape *= caution
     return Noise(
         squeezed, shape, df, level, level_df, unreplicated, level.copy(), level_df.copy(), prior_df
     )
@@ -235,12 +237,21 @@ def _point_effects(squares: Floats, total_df: Floats, alike: list[Bools]) -> Flo
     effects[known] = shrunk
     for points in alike:
         if (points & known).any():
-            usual = np.median(effects[points & known])
-            own = np.where(known, effects, usual)[points]
-            # A few replicates can agree by luck in every gene at once. So a point that is quieter
-            # than the median one is given the geometric mean of the two.
-            effects[points] = np.maximum(own, np.sqrt(own * usual))
+            effects[points & ~known] = np.median(effects[points & known])
     return effects
+
+
+def _caution(effects: Floats, df: Floats, alike: list[Bools]) -> Floats:
+    """A factor that moves each quiet point towards the median one, on a log scale.
+
+    A few replicates can agree by luck in every gene at once. So it moves by 1 / df of the way, and
+    by half at most.
+    """
+    factor = np.ones(effects.size)
+    for points in alike:
+        quieter = np.maximum(np.median(effects[points]) / effects[points], 1)
+        factor[points] = quieter ** (1 / np.maximum(df[points], 2))
+    return factor
 
 
 def _point_prior(

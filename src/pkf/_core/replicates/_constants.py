@@ -20,8 +20,8 @@ TABLE_MEANS, MOST_SUMMED = np.geomspace(0.01, 1e5, 48), 30
 # Chosen. A point is shallow, and its skew is allowed for, under this share of the upper quartile's
 # depth.
 SLIGHTLY_SHALLOW = 0.7
-# Chosen (`net`). With so many counts expected, a zero is rare even in very noisy genes. Dropout is
-# reported from this share of such zeros, and this number.
+# Chosen (`error_rates`). With so many counts expected, a zero is rare even in very noisy genes.
+# Dropout is reported from this share of such zeros, and this number.
 WELL_COUNTED, DROPOUT_SHARE, FEWEST_DROPOUTS = 30, 0.03, 15
 # Chosen. A course must vary so many times more than its noise for each point to get its own bias.
 CLEARLY_MOVING = 3.0
@@ -62,7 +62,7 @@ MOST_RANKED = 20_000
 # and by so many standard errors.
 RANK_SHORTFALL, RANK_SES = 0.08, 5
 
-# Normalisation. All are Chosen (`net`).
+# Normalisation. All are Chosen (`error_rates`).
 # A median over fewer genes than this is too uncertain for a size factor.
 FEWEST_GENES = 50
 # A shift that the unchanged genes share is looked for in at least, and at most, so many genes.
@@ -74,10 +74,8 @@ SHIFT_ROUNDS = 12
 FOLLOWS, FOLLOWERS = 0.9, 0.4
 # It matters if it raises a typical gene's chi-squared by so many of its standard deviations.
 SHIFT_SDS = 0.15
-# From so many, it shows that the typical gene moves, even if fewer genes follow it.
-FAR_SDS = 1.0
 
-# Columns that the design leaves out. Both are Chosen (`net`).
+# Columns that the design leaves out. Both are Chosen (`error_rates`).
 # One is named if it explains this share of the variance between replicates, or if it has this share
 # of its own variance between points, where it would pass for a change.
 MUCH_EXPLAINED, UNBALANCED = 0.15, 0.05

@@ -32,5 +32,5 @@ def between_ratio(data: Readings, strata: Strata, sampling_var: Floats) -> Float
 
 
 def in_steps(values: Floats, powers: tuple[int, int]) -> Floats:
-    """Rounded to steps of sqrt(2) between these powers of 2, so that many genes share their weights."""
+    """In steps of sqrt(2) between these powers of 2, so that many genes share their weights."""
     return 2 ** (np.round(2 * np.clip(np.log2(np.maximum(values, 1e-9)), *powers)) / 2)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pkf._core.compiled import Floats, row_sums
-from pkf._core.replicates._constants import FAR_SDS, FOLLOWERS, FOLLOWS, SHIFT_ROUNDS, SHIFT_SDS
+from pkf._core.replicates._constants import FOLLOWERS, FOLLOWS, SHIFT_ROUNDS, SHIFT_SDS
 
 
 class Shift(NamedTuple):
@@ -31,7 +31,7 @@ class Shift(NamedTuple):
     @property
     def is_loose(self) -> bool:
         """Whether too few genes keep together to show where no change lies."""
-        return self.followers < (FOLLOWERS if self.excess > FAR_SDS else FOLLOWERS / 2)
+        return self.followers < (FOLLOWERS if self.excess > SHIFT_SDS else FOLLOWERS / 2)
 
 
 def common_shift(mean: Floats, var: Floats, offset: bool) -> Shift:

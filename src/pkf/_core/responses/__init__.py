@@ -2,6 +2,14 @@
 
 from pkf._core.responses._contrasts import any_time, contrasts, threshold_pvalues
 from pkf._core.responses._describe import describe_responses
+from pkf._core.responses._outliers import reach_of_outliers
 from pkf._core.responses._shapes import SHAPES
 
-__all__ = ["SHAPES", "any_time", "contrasts", "describe_responses", "threshold_pvalues"]
+__all__ = [
+    "SHAPES",
+    "any_time",
+    "contrasts",
+    "describe_responses",
+    "reach_of_outliers",
+    "threshold_pvalues",
+]

@@ -67,3 +67,7 @@ FEWEST_RHYTHM_TIMES, FEWEST_CYCLES, SAMPLES_PER_CYCLE = 7, 1.4, 2.5
 EXPLAINED, ABOVE_NOISE = 0.72, 14
 # Noise excuses at most this share of a course's variance.
 MOST_NOISE_SHARE = 1 / 3
+
+# Outliers. All are Chosen. A point's variance is outlying at the first p-value. A result hangs on
+# it if its p-value goes from under the second to over the third.
+OUTLYING, SIGNIFICANT, LOST = 0.005, 0.01, 0.1

@@ -6,10 +6,11 @@ import numpy as np
 
 from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts
-from pkf._core.responses._constants import MOST_TIMES, MOST_TO_LEARN_FROM
+from pkf._core.responses._constants import LOST, MOST_TIMES, MOST_TO_LEARN_FROM, SIGNIFICANT
 from pkf._core.responses._flatness import flatness_test, null_tables
 from pkf._core.responses._half_time import half_times
 from pkf._core.responses._kernels import Mixture, Sampling, covariances
+from pkf._core.responses._outliers import without_outlier
 from pkf._core.responses._shapes import name_shapes
 from pkf._core.responses._size import largest_departure, learn_weights, own_prior
 
@@ -24,14 +25,17 @@ def describe_responses(
     start: float,
     offset: bool,
     replicated: bool,
+    reach: Floats,
     n_jobs: int | None,
     on_progress: Callable[[int], object],
 ) -> list[tuple[Ints, dict[str, np.ndarray]]]:
     """Test every series, learn the prior of sizes from them, and then size and name each.
 
     `blocks` pair genes' rows with their estimates, and the result pairs them with their columns.
-    With `offset`, a constant is no response. A course is taken to be at rest at `start`.
+    With `offset`, a constant is no response. A course is taken to be at rest at `start`. `reach` is
+    that of `reach_of_outliers`, for all the genes.
     """
+    n_times = times.size
     parts, times = in_parts(blocks, times, MOST_TIMES, _VALUES_PER_PART)
     if not parts:
         return []
@@ -58,6 +62,12 @@ def describe_responses(
         found = largest_departure(data, moves, kinds, kernels, offset)
         shape, rhythm = name_shapes(data, found, times)
         half, earliest, latest = half_times(data, found, times, start, offset)
+        outlier = np.zeros(rows.size, bool)
+        # Where times were averaged, no single value counts for much.
+        doubted = np.flatnonzero((pval < SIGNIFICANT) & reach[rows].any(axis=1))
+        if doubted.size and times.size == n_times:
+            mended = without_outlier(data.take(doubted), reach[rows[doubted]], offset)
+            outlier[doubted] = flatness_test(mended, offset, tables).pval > LOST
         on_progress(rows.size)
         return rows, {
             "shape": shape,
@@ -69,6 +79,7 @@ def describe_responses(
             "half_time_lower": earliest,
             "half_time_upper": latest,
             **rhythm._asdict(),
+            "outlier": outlier,
             "stat": stat,
             "pval": pval,
         }

@@ -62,10 +62,11 @@ function switchMarks(row, x, path, color, top) {
 function verdict(row) {
   const { base } = views[row % views.length];
   const subject = base === null ? "Over time" : `Against ${conditions[base].name}`;
-  const interval = `${rounded(genes.lower[row])} to ${rounded(genes.upper[row])}`;
+  const ends = [genes.lower[row], genes.upper[row]];
+  const interval = ends.every(Number.isFinite) ? ends.map((end) => rounded(end)).join(" to ") : "or more, as a level is below detection";
   const found = isCalled(row) ? `${shapeOf(row)}, by ${rounded(genes.change[row])} (${interval})` : "not significant";
   const tested = Number.isNaN(fdrOf(row)) ? `not tested (${shapeOf(row)})` : `${found}; FDR ${rounded(fdrOf(row), 2)}`;
-  return element("p", {}, `${subject}: ${tested}.`);
+  return element("p", {}, `${subject}: ${tested}.${genes.outlier[row] ? " This hangs on one outlying value." : ""}`);
 }
 
 function drawCondition(gene, place, curves, logQ) {
