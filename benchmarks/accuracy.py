@@ -16,6 +16,7 @@ from experiments import (
     make,
     population_truth,
 )
+from net import TESTS, error_rates
 from onsets import onsets, onsets_in_real_data
 from responses import response_sizes, responses, responses_in_real_data
 from switches import switches, switches_in_real_data
@@ -96,13 +97,17 @@ def null_pvalues():
         )
         adata = make(values + rng.normal(0, 3, n_genes), time, condition=group)
         pkf.tl.filter(adata, "time", "condition", to_layers=False)
-        for tool in (pkf.tl.rank_genes, pkf.tl.change_points, pkf.tl.compare):
-            tool(adata)
-        pvalues = (adata.varm[f"pkf_{name}_pval"] for name in ("rank", "change", "compare"))
+        for tool in set(TESTS) - {"contrasts"}:
+            getattr(pkf.tl, tool)(adata)
+        flat = adata.var_names[::2]
+        pvalues = [adata.varm[f"pkf_response_{name}"][::2] for name in ("pval", "contrast_pval")]
+        pvalues += [adata.varm[f"pkf_{name}_pval"] for name in ("rank", "change", "compare")]
         shares = [[np.mean(p[~np.isnan(p)] < level) for level in (0.05, 0.001)] for p in pvalues]
-        rows.append((noise, replicates, *(f"{a:.3f}, {b:.4f}" for a, b in shares)))
+        cells = [f"{a:.3f}, {b:.4f}" for a, b in shares]
+        cells.insert(2, pkf.get.switches(adata, genes=flat).shape[0])
+        rows.append((noise, replicates, *cells))
     print("Share of p-values under 0.05 and under 0.001:\n")
-    show(["noise within a gene", "replicates", "rank_genes", "change_points", "compare"], rows)
+    show(["noise within a gene", "replicates", *TESTS], rows)
 
 
 def gaussian_process(times, mean, pooled):
@@ -202,7 +207,7 @@ def samples():
 
 def designs():
     """Ten draws of 3,000 genes each."""
-    rows, tools = [], ("rank_genes", "change_points", "compare")
+    rows, tools = [], TESTS
     for design in DESIGNS:
         outcomes = []
         for seed in range(10):
@@ -248,6 +253,7 @@ def no_replicates():
 if __name__ == "__main__":
     main(
         [
+            error_rates,
             responses_in_real_data,
             responses,
             response_sizes,

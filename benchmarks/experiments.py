@@ -140,9 +140,16 @@ DESIGNS = [
 
 def calls_in_b(adata, tool, fdr=0.05):
     """Run a test, and say which genes it calls in condition B."""
-    getattr(pkf.tl, tool)(adata)
+    getattr(pkf.tl, "responses" if tool == "contrasts" else tool)(adata)
     getter = {"rank_genes": "ranked_genes", "compare": "comparison"}.get(tool, tool)
-    table = getattr(pkf.get, getter)(adata).query(f"condition == 'B' and pval_adj <= {fdr}")
+    table = getattr(pkf.get, getter)(adata).rename(columns={"fdr": "pval_adj"})
+    if tool == "contrasts":
+        # Each time has its own list, so take the longest.
+        table = table[
+            table["time"]
+            == table.groupby("time")["pval_adj"].apply(lambda x: (x <= fdr).sum()).idxmax()
+        ]
+    table = table.query(f"condition == 'B' and pval_adj <= {fdr}")
     return adata.var_names.isin(table["gene"])
 
 

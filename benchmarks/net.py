@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import special
 
 import pkf
+from common import show
 from experiments import make
 from pkf._messages import Option
 
@@ -261,3 +262,28 @@ def judge(seed, route, **fixed):
         warned=bool(heard[0]),
         excused=any(NO_CURE in message for message in heard[-1]),
     )
+
+
+def error_rates(seeds=range(1000, 1400)):
+    """The section of accuracy.py. Its seeds were not used in mending pkf."""
+    found = pd.concat(judge(seed, route) for seed in seeds for route in ("prescribed", "defaults"))
+    draws = found.drop_duplicates(["seed", "route"])
+    clean = draws.query("route == 'prescribed' and hazards == '' and structure != 'no replicates'")
+    excused = draws[draws["excused"]]["structure"].value_counts().to_dict()
+    print(f"{len(seeds)} draws. {clean['warned'].sum()} of {len(clean)} clean ones get a warning.")
+    print(f"Runs that end with a warning of what cannot be known, and are left out: {excused}\n")
+    found = found[~found["excused"]]
+    by_hazard = found.assign(
+        hazards=found["hazards"].replace("", "none").str.split(r" \+ ")
+    ).explode("hazards")
+    rows = []
+    for column, table in (
+        ("route", found),
+        ("structure", found),
+        ("kind", found),
+        ("hazards", by_hazard),
+    ):
+        for name, own in table.groupby(column):
+            rates = own.groupby("test")["fdr"].mean()[list(TESTS)]
+            rows.append((name, own["seed"].nunique(), *(f"{x:.1%}" for x in rates)))
+    show(["draws with", "number", *TESTS], rows)

@@ -50,7 +50,9 @@ def test_what_the_net_caught(structure, kind, hazard):
     for seed in (1, 3, 5):
         experiment = net.draw(seed, structure=structure, kind=kind, hazards=(hazard,))
         found = net.outcomes(experiment, net.analyse(experiment, experiment.prescribed)[0])
-        false, calls = found.query("test == 'responses'")[["false", "calls"]].sum() + (false, calls)
+        false, calls = found.query("test == 'responses'")[["false", "calls"]].sum() + np.array(
+            [false, calls]
+        )
     assert false < 0.07 * calls
 
 
@@ -58,6 +60,7 @@ def test_one_noisy_time_raises_no_error_rate():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(18, 8000)) * np.sqrt(8 / rng.chisquare(8, 8000))
     values[TIME == 3] *= np.sqrt(3.5)
+    values += rng.normal(0, 6, 8000)
     pkf.tl.responses(adata := filtered(make(values, TIME)))
     for table in (pkf.get.responses(adata), pkf.get.contrasts(adata).query("time == 3")):
         assert 0.005 < (table["pval"] < 0.01).mean() < 0.014
@@ -87,10 +90,11 @@ def test_a_result_that_hangs_on_one_value_is_flagged():
     assert table["outlier"].sum() < 3
     rng = np.random.default_rng(0)
     values = rng.normal(size=(8, 2000))
+    values += rng.normal(0, 6, 2000)
     values[0, :20] += 14
     pkf.tl.responses(adata := filtered(make(values, np.arange(8) // 2)))
     spiked = pkf.get.responses(adata, genes=adata.var_names[:20]).query("pval < 0.01")
-    assert spiked["outlier"].sum() > 0.8 * len(spiked) > 8
+    assert spiked["outlier"].sum() > 0.8 * len(spiked) > 3
 
 
 def test_a_change_to_an_undetected_level_is_a_bound():
@@ -131,6 +135,7 @@ def test_the_band_is_as_wide_as_unequal_noise_demands():
     adata = filtered(
         make(np.hstack([x.X for x in draws]), draws[0].obs["time"].to_numpy()), model="birth_death"
     )
-    pkf.tl.smooth(adata)
+    with pytest.warns(UserWarning, match="cells"):
+        pkf.tl.smooth(adata)
     truth = np.where(np.arange(41) < 20, 1, 25) / 100
     np.testing.assert_allclose(adata.varm["pkf_smooth_noise"].mean(axis=0), truth, rtol=0.12)

@@ -16,6 +16,7 @@ from support import (
     contents,
     experiment,
     filtered,
+    ignoring_hints,
     real_counts,
     real_table,
 )
@@ -258,6 +259,7 @@ def test_the_population_benchmark():
     assert set(np.argsort(np.median(ratios, axis=0))[-2:] / 2) == {5, 15}
 
 
+@ignoring_hints
 def test_the_clock_shows_in_real_liver():
     adata = filtered(real_counts("liver_clock"))
     upper = (

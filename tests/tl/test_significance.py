@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import pkf
 from experiments import CLOCK_GENES, make
-from support import MODELS, STORED, experiment, filtered, real_counts
+from support import MODELS, STORED, experiment, filtered, ignoring_hints, real_counts
 
 TIMES = np.array([0, 1, 2, 4, 6, 9, 12, 18.0])
 
@@ -122,6 +122,7 @@ def test_other_models_are_refused_by_name():
         pkf.tl.rank_genes(filtered(model=pkf.models.Linear(1)))
 
 
+@ignoring_hints
 def test_real_liver():
     adata = real_counts("liver_clock")
     adata = filtered(adata[adata.obs["replicate"] != "D"])

@@ -69,7 +69,9 @@ def _with_gaps(counts: Floats, stable: bool) -> Floats:
     for share in STABLE_SHARES if stable and logs.size else ():
         spread = np.nanvar(logs - found[:, None], axis=0, ddof=1)
         found = _medians(logs[:, spread <= np.quantile(spread, share)], found)
-    totals += np.median(found - totals[has_enough])
+    # The two methods can differ by the kind of sample, so go by the one that is nearest in depth.
+    order = np.argsort(totals[has_enough])
+    totals += np.interp(totals, totals[has_enough][order], (found - totals[has_enough])[order])
     totals[has_enough] = found
     return totals
 
