@@ -104,7 +104,7 @@ def null_pvalues():
         pvalues += [adata.varm[f"pkf_{name}_pval"] for name in ("rank", "change", "compare")]
         shares = [[np.mean(p[~np.isnan(p)] < level) for level in (0.05, 0.001)] for p in pvalues]
         cells = [f"{a:.3f}, {b:.4f}" for a, b in shares]
-        cells.insert(2, pkf.get.switches(adata, genes=flat).shape[0])
+        cells.insert(2, f"{pkf.get.switches(adata)['gene'].isin(flat).mean():.1%}")
         rows.append((noise, replicates, *cells))
     print("Share of p-values under 0.05 and under 0.001:\n")
     show(["noise within a gene", "replicates", *TESTS], rows)

@@ -10,14 +10,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PARAMETERS = {
     "adata": "With a result of :func:`pkf.tl.filter`.",
     "key": "The `key_added` of the filter.",
-    "gene_symbols": "The column of `var` that names the genes.",
+    "gene_symbols": "The column of `var` that names the genes. A table then has `gene_id` too.",
     "copy": "Return a copy with the result, and leave `adata` as it is.",
     "genes": "One name or several; by default, every gene.",
     "n_jobs": "The number of threads; by default, one per core.",
     "conditions": "One condition or several; by default all.",
     "ax": "Where to draw; by default a new figure.",
     "fdr": "The false discovery rate.",
-    "reference": "Take the result that was computed against this condition.",
+    "reference": "Take the result that was computed against this condition, or `{factor: level}`.",
+    "interaction": "Take the result that was computed with `interaction=True`.",
     "time_scale": (
         'The axis of time: `"linear"`, `"log"`, or `"rank"`, which spaces the samples evenly.\n'
         '    `"auto"` is `"rank"` for very uneven times, and else `"linear"`.'

@@ -27,6 +27,13 @@ class Selection(NamedTuple):
 
     rows: Ints
     names: np.ndarray
+    ids: np.ndarray | None = None
+    """Their `var_names`, if the names are symbols."""
+
+    def columns(self, places: Ints) -> dict[str, np.ndarray]:
+        """What names some of them in a table."""
+        ids = {} if self.ids is None else {"gene_id": self.ids[places]}
+        return {"gene": self.names[places], **ids}
 
 
 def check_anndata(adata: object) -> None:
@@ -130,13 +137,13 @@ def find_label(wanted: Any, names: pd.Index, argument: str) -> int:
 
 def select_genes(adata: AnnData, genes: Genes | None, gene_symbols: str | None) -> Selection:
     """Find genes in the order asked for. A name that several genes share selects them all."""
-    if gene_symbols is None:
-        names = np.asarray(adata.var_names, dtype=object)
-    else:
+    names, ids = np.asarray(adata.var_names, dtype=object), None
+    if gene_symbols is not None:
         symbols = column(adata, "var", gene_symbols, "gene_symbols").astype(object)
-        names = np.where(symbols.isna(), np.asarray(adata.var_names), symbols.map(str))
+        is_blank = symbols.isna() | (symbols.map(str).str.strip() == "")
+        names, ids = np.where(is_blank, names, symbols.map(str)), names
     if genes is None:
-        return Selection(np.arange(names.size), names)
+        return Selection(np.arange(names.size), names, ids)
     single = isinstance(genes, str) or not isinstance(genes, Iterable)
     wanted = list(dict.fromkeys(map(str, [genes] if single else genes)))
     rows, missing = pd.Index(names, dtype=object).get_indexer_non_unique(
@@ -153,7 +160,7 @@ def select_genes(adata: AnnData, genes: Genes | None, gene_symbols: str | None) 
         raise KeyError(
             Message(f"Not in {where}: {listing(absent)}. {suggestion(absent[0], names)}", hint)
         )
-    return Selection(rows, names[rows])
+    return Selection(rows, names[rows], None if ids is None else ids[rows])
 
 
 def gene_mask(adata: AnnData, mask_var: Any, argument: str = "mask_var") -> Bools:

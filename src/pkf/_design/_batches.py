@@ -44,14 +44,19 @@ def with_batches(
 ) -> tuple[Strata, pd.Index | None]:
     """Give the strata the batches of these rows, numbered on from one column to the next.
 
-    `time` is each stratum's. Also returns the batches' labels.
+    A batch is another one in each group. `time` is each stratum's. Also returns the batches'
+    labels.
     """
     if not batches:
         return strata, None
     names: list[object] = []
     groupings = []
     for key, (codes, labels) in batches.items():
-        groupings.append(codes[rows] + len(names))
+        codes = codes[rows]
+        if strata.group is not None:
+            codes, (group, own) = combine(strata.group, codes)
+            labels = pd.Index([f"{labels[i]} ({g})" for g, i in zip(group, own, strict=True)])
+        groupings.append(codes + len(names))
         names += [f"{key}: {label}" if len(batches) > 1 else label for label in labels]
     groupings.sort(key=lambda batch: -np.count_nonzero(n_spanned(batch, time) > 1))
     return strata.with_groupings(groupings), pd.Index(names)

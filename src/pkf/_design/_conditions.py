@@ -14,7 +14,7 @@ from pkf._design._groups import as_key_list, combine
 from pkf._messages import Message, Option, listing, sentences
 
 ONLY_CONDITION = "all"
-MAX_TIMES = 100_000
+MIN_TIMES, MAX_TIMES = 2, 100_000
 _MOST_NAMED = 20
 
 
@@ -59,13 +59,25 @@ def choose_courses(
             f"A condition has {longest:,} times, and the limit is {MAX_TIMES:,}. "
             "Group them with pkf.pp.bin_time."
         )
-    short = {code: len(course) for code, course in courses.items() if len(course) < MIN_POINTS}
+    short = {code: len(course) for code, course in courses.items() if len(course) < MIN_TIMES}
+    if pairs := [
+        names[code] for code, course in courses.items() if MIN_TIMES <= len(course) < MIN_POINTS
+    ]:
+        which = (
+            f"{listing(pairs)} " + ("has" if len(pairs) == 1 else "have")
+            if conditions.parts
+            else "the data have"
+        )
+        warnings.append(
+            f"The filter needs three times for a path, and {which} two. Responses and contrasts "
+            "are still tested there, but there is no path, Q or switch."
+        )
     if not short:
         return courses
     counts = [f"{str(names[code])!r} has {count}" for code, count in short.items()][:_MOST_NAMED]
     counts += [f"and {len(short) - _MOST_NAMED} more have too few"] * (len(short) > _MOST_NAMED)
     found = ", ".join(counts) if conditions.parts else f"the data have {short[0]}"
-    problem = f"The filter needs at least three times in a condition, but {found}."
+    problem = f"A condition needs at least two times, and three for the filter's path, but {found}."
     hint = _suggest_baseline(courses, time, conditions) if baseline is None else []
     if len(short) < len(courses) and conditions.skip_short:
         warnings.append(sentences(problem, "Skipped them.", *hint))
@@ -77,7 +89,7 @@ def choose_courses(
         Option("condition_key"),
         ".",
     )
-    raise ValueError(sentences(problem, cure, *hint, *warnings))
+    raise ValueError(sentences(problem, cure, *hint, *warnings[: -1 if pairs else None]))
 
 
 def _suggest_baseline(courses: dict[int, Ints], time: Floats, conditions: Conditions) -> list[str]:
@@ -113,7 +125,8 @@ def _baselines(conditions: Conditions, baseline: Any) -> dict[int, int | None]:
         )
     parts = [part.map(str) for part in conditions.parts]
     holders = [i for i, part in enumerate(parts) if str(baseline) in part]
-    if len(holders) > 1:
+    holds = np.array([parts[i] == str(baseline) for i in holders])
+    if (holds != holds[:1]).any():
         raise ValueError(
             Message(
                 Option("baseline", baseline),
@@ -127,8 +140,8 @@ def _baselines(conditions: Conditions, baseline: Any) -> dict[int, int | None]:
         whole = len(parts) == 1 or str(baseline) in conditions.names
         code = find_label(baseline, conditions.names if whole else pd.Index(labels), "baseline")
         return {other: code for other in range(len(conditions.names)) if other != code}
-    is_baseline = parts.pop(holders[0]) == str(baseline)
-    rest = list(zip(*parts, strict=True))
+    is_baseline, others = holds[0], [part for i, part in enumerate(parts) if i not in holders]
+    rest = [tuple(part[code] for part in others) for code in range(len(is_baseline))]
     starts = {rest[code]: code for code in np.flatnonzero(is_baseline).tolist()}
     return {code: starts.get(rest[code]) for code in np.flatnonzero(~is_baseline).tolist()}
 
@@ -143,8 +156,15 @@ def _start_from_baseline(
     """Put each baseline's sources at the head of the `courses` that it starts, in place."""
     started_by = _baselines(conditions, baseline)
     # A baseline that is a course of its own stays one, and lends only its first time.
+    first = min(
+        (time[courses[code][0]] for code in started_by if courses[code].size), default=np.inf
+    )
+    stays = [
+        len(x) >= MIN_POINTS or (len(x) == MIN_TIMES and time[x[-1]] >= first)
+        for x in courses.values()
+    ]
     starts: dict[int | None, Ints] = {
-        code: courses[code][:1] if len(courses[code]) >= MIN_POINTS else courses.pop(code)
+        code: courses[code][:1] if stays[code] else courses.pop(code)
         for code in set(courses) - set(started_by)
     }
     unstarted, lent = [], 0

@@ -50,6 +50,8 @@ class Keys(NamedTuple):
     min_cells: int | None = None
     covariates: str | Sequence[str] | None = None
     weight_key: str | None = None
+    groupby: str | None = None
+    """That of `pp.normalize`. Its groups share no offsets, slopes or weights."""
 
 
 @dataclass(frozen=True)
@@ -179,7 +181,10 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
         alone = strata._replace(batch=labels.codes[first])
         refuse_continuous_batches(alone, batch_column(adata, key))
         refuse_confounded_batches(alone, places, points, point_source, key)
-    strata, batch_names = with_batches(strata, batches, first, places["time"][strata.source])
+    group = _groups(adata, keys.groupby, first, source, points, point_source)
+    strata, batch_names = with_batches(
+        strata._replace(group=group), batches, first, places["time"][strata.source]
+    )
     columns, column_names = covariate_columns(covariates, replicate, weight, strata, places)
     return Design(
         keys,
@@ -213,6 +218,27 @@ def _take_out_samples(keys: Keys, batches: dict[str, Labels], condition: Ints, t
             del batches[key]
             return keys._replace(sample_key=key, batch_key=list(batches))
     return keys
+
+
+def _groups(
+    adata: AnnData,
+    key: str | None,
+    rows: Ints,
+    source: Ints,
+    points: pd.DataFrame,
+    point_source: Ints,
+) -> Ints | None:
+    """The group of each of these rows, if there are several and each condition lies within one."""
+    if key is None:
+        return None
+    group = pd.factorize(read_labels(column(adata, "obs", key, "groupby")).codes[rows], sort=True)[
+        0
+    ]
+    pairs = points.assign(source=point_source).merge(
+        pd.DataFrame({"source": source[rows], "group": group})
+    )
+    is_nested = pairs.groupby("condition", observed=True)["group"].nunique().max() == 1
+    return group if is_nested and group.any() else None
 
 
 def _with_sizes(strata: Strata, cells: np.ndarray, label: Ints) -> Strata:

@@ -32,12 +32,16 @@ class Evidence:
 
     A time at which most genes are noisy counts for less in all of them.
 
+    A gene needs three points in a condition; or with a lower `fewest`, all of a shorter one's.
+
     With `logged`, estimates are of the natural logs. They come from the logs of the replicates
     where there are batches, such as wells, which differ by a factor. Otherwise it is by the delta
     method.
     """
 
-    def __init__(self, result: Result, n_jobs: int | None, logged: bool = False) -> None:
+    def __init__(
+        self, result: Result, n_jobs: int | None, logged: bool = False, fewest: int = MIN_POINTS
+    ) -> None:
         self.result, self.n_jobs = result, n_jobs
         with progress_bar(None, "Estimating the noise"):
             of_logs = logged and result.remembered("logs", partial(read_log_measurements, result))
@@ -48,7 +52,7 @@ class Evidence:
             self._tied_below = TIED_BELOW.get(result.note("counts"), -np.inf)
             self._kind = f"noise, logs={self._fitted_logs}"
             self.noises, self.between = result.remembered(self._kind, self._estimate_noise)
-        self.reasons = self._reasons()
+        self.reasons = self._reasons(fewest)
 
     def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
         """Each condition's noise, and each gene's variance between subjects if there are any."""
@@ -100,15 +104,21 @@ class Evidence:
 
         return points, self.result.remembered(f"noise of {conditions}, {self._kind}", estimate)
 
-    def _reasons(self) -> Ints:
+    def _reasons(self, fewest: int) -> Ints:
         """(genes, conditions): the place in `REASONS` of why a course cannot be tested, or 0."""
         counts = [
             np.count_nonzero(self.moments.n[:, c.points], axis=1) for c in self.result.courses
         ]
+        needed = np.clip([course.times.size for course in self.result.courses], fewest, MIN_POINTS)
+        level, expressed = (
+            np.array([noise.level for noise in self.noises]).T,
+            self.result.optional("expressed"),
+        )
         cases = {
             "masked": (self.result.column("status") == "masked").to_numpy()[:, None],
-            "too_few_points": np.array(counts).T < MIN_POINTS,
-            "constant": np.array([noise.level == 0 for noise in self.noises]).T,
+            "not_expressed": False if expressed is None else ~expressed,
+            "too_few_points": (needed > np.array(counts).T) | np.isnan(level),
+            "constant": level == 0,
         }
         codes = [REASONS.index(name) for name in cases]
         return np.select(list(cases.values()), codes, 0).astype(np.int8)

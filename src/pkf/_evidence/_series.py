@@ -12,11 +12,11 @@ from pkf._core.moments import Course
 from pkf._core.noise import Noise
 from pkf._design import Comparison, Contrast
 from pkf._evidence._fit import Done, Evidence
-from pkf._messages import logger, progress_bar, warn
+from pkf._messages import Message, Option, listing, logger, progress_bar, warn
 from pkf._store import REASONS
 
-_MASKED, _TOO_FEW, _CONSTANT, _UNMATCHED = (
-    REASONS.index(name) for name in ("masked", "too_few_points", "constant", "too_few_common_times")
+_MASKED, _UNEXPRESSED, _TOO_FEW, _CONSTANT, _UNMATCHED = map(
+    REASONS.index, ("masked", "not_expressed", "too_few_points", "constant", "too_few_common_times")
 )
 # Turns the noise into the form that a tool needs, such as `Noise.from_outside`.
 Adjust = Callable[[Noise], Noise]
@@ -59,6 +59,7 @@ def joint_courses(
     own = evidence.reasons[:, conditions]
     cases = {
         _MASKED: (own == _MASKED).any(axis=1),
+        _UNEXPRESSED: (own == _UNEXPRESSED).any(axis=1),
         _TOO_FEW: (own == _TOO_FEW).any(axis=1),
         _CONSTANT: (own == _CONSTANT).all(axis=1),
     }
@@ -111,6 +112,19 @@ class ContrastSeries(NamedTuple):
         ] @ curve.T
         return total * ~how.pinned
 
+    def may_be(self, origin: Ints | None) -> tuple[Bools, Bools]:
+        """(genes, times): where undetected levels leave a change free to be lower, and higher.
+
+        `origin` is as in `contrasts`.
+        """
+        undetected = self.courses.evidence.result.undetected[:, self.courses.points]
+        # An interpolated time rests on its two neighbours, and hardly on others.
+        lower, higher = (self.added(undetected, sign) > 0.2 for sign in (1, -1))
+        if origin is None:
+            return lower, higher
+        at = np.arange(len(lower))[:, None], origin
+        return lower | higher[at], higher | lower[at]
+
     def blocks(self) -> list[tuple[Ints, Estimates]]:
         """All the blocks at once, for a method that learns from the genes together."""
         return self.map(lambda rows, data: (rows, data))
@@ -148,6 +162,24 @@ def each_series(
     evidence: Evidence, comparison: Comparison, doing: str, **how: Any
 ) -> Iterator[tuple[ContrastSeries, Callable[[int], object]]]:
     """Each contrast's series, with a function to tell a progress bar of so many finished genes."""
+    if comparison.unmatched:
+        warn(f"Skipped {listing(comparison.unmatched)}, for lack of a partner to compare with.")
+    groups = evidence.result.groups
+    if across := [
+        x.name
+        for x in comparison.contrasts
+        if x.weights.keys() != {x.condition}
+        and np.bincount(groups[list(x.weights)], list(x.weights.values())).any()
+    ]:
+        warn(
+            Message(
+                f"The groups of {evidence.result.keys.groupby!r} were normalised apart, so a "
+                f"difference in level means nothing in {listing(across, 3)}. Compare within them, "
+                "by a level of another factor in ",
+                Option("reference"),
+                ".",
+            )
+        )
     with progress_bar(len(evidence.reasons) * len(comparison.contrasts), doing, "series") as bar:
         for contrast in comparison.contrasts:
             series = contrast_series(evidence, contrast, **how)

@@ -13,7 +13,7 @@ from pkf._measure._memory import free_memory
 from pkf._measure._pass import read_piece
 from pkf._measure._points import Handling, Measured, measure, replicate_names
 from pkf._measure._replicates import read_groups, refuse_infinite
-from pkf._measure._scale import NORMALIZED, known_scale, looks_like_logs, may_be_logs
+from pkf._measure._scale import NORMALIZED, known_scale, looks_like_logs, may_be_logs, normalised_by
 
 __all__ = [
     "NORMALIZED",
@@ -29,6 +29,7 @@ __all__ = [
     "main_matrix",
     "may_be_logs",
     "measure",
+    "normalised_by",
     "read_columns",
     "read_groups",
     "read_piece",

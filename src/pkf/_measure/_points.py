@@ -26,6 +26,7 @@ from pkf._core.replicates import (
     count_precision,
     estimate_drift,
     fill_absences,
+    is_expressed,
     relative_noise,
     resolution,
     stand_out,
@@ -78,6 +79,8 @@ class Measured:
     detection_limit: float | None = None
     absent: Bools | None = None
     """The points whose value stands for one below that limit."""
+    expressed: Bools | None = None
+    """(genes, conditions), for counts that were normalised by group."""
     unlinked: str = ""
     """What to say of points that missing values cut off from their course."""
     warnings: list[str] = field(default_factory=list)
@@ -199,6 +202,10 @@ def _measure_replicates(
         found = _solve(readings(), strata, used_ratio, design, names)
     found.strata, found.between_ratio, found.counts = strata, ratio, counts
     found.warnings += warnings
+    if counts and strata.group is not None:
+        first = design.point_source[[course.points.start for course in courses_of(design.points)]]
+        group = strata.group[np.unique(strata.source, return_index=True)[1]][first]
+        found.expressed = is_expressed(values, depth, strata, counts == "log2")[:, group]
     found.sample_noise, found.resolution = noise, resolution(probe)
     if (np.ptp(strata.size) > 0 and used_ratio is None) or (how.is_population and strata.n_batches):
         found.replicates = np.array(values, order="K")
@@ -209,6 +216,11 @@ def _sample_noise(
     probe: Floats, strata: Strata, ratio: Floats | None, counts: str, how: Handling
 ) -> Floats:
     """Each replicate's relative variance, beyond what its cells or its depth explain."""
+    if strata.group is not None:
+        noise = np.empty(strata.source.size)
+        for rows, _, own in strata.by_group():
+            noise[rows] = _sample_noise(probe[:, rows], own, ratio, counts, how)
+        return noise
     if counts and np.ptp(strata.size) > 0:
         probe = probe[_well_counted(probe, counts)] if how.quality_weights else probe
         ratio = count_precision(probe, strata, counts == "log2")

@@ -49,6 +49,13 @@ def find_depths(adata: AnnData, values: Floats, rows: Ints) -> tuple[str, Floats
     return "", np.ones(values.shape[1])
 
 
+def normalised_by(adata: AnnData) -> str | None:
+    """The column of obs whose groups `pp.normalize` took one by one."""
+    how = adata.uns.get(NORMALIZED)
+    name = str(how.get("groupby")) if isinstance(how, Mapping) else None
+    return name if name in adata.obs.columns else None
+
+
 def may_be_logs(values: Floats) -> bool:
     """Whether they are small enough."""
     return not (values > _LARGEST_LOG).any()

@@ -16,6 +16,7 @@ from pkf._design import (
     as_key_list,
     batch_column,
     build_design,
+    combine,
     n_spanned,
     read_labels,
 )
@@ -36,6 +37,11 @@ def unused_column_warnings(
     if len(probe) < _FEWEST_FEATURES or probe.shape[1] > _MOST_REPLICATES:
         return []
     labels = dict(_replicates_labels(adata, design))
+    group = design.replicates.group
+    if group is not None:
+        labels = {
+            name: x if x.dtype.kind == "f" else combine(group, x)[0] for name, x in labels.items()
+        }
     terms = {
         name: (x - x.mean())[None] / x.std()
         if x.dtype.kind == "f"
@@ -78,7 +84,15 @@ def _replicates_labels(adata: AnnData, design: Design) -> Iterator[tuple[str, np
     keys, replicate = design.keys, design.obs_replicate
     conditions = as_key_list(keys.condition_key, "", optional=True)
     batches = as_key_list(keys.batch_key, "", optional=True)
-    used = {keys.time_key, keys.sample_key, keys.weight_key, *conditions, *batches}
+    used = {
+        keys.time_key,
+        keys.sample_key,
+        keys.weight_key,
+        keys.groupby,
+        "n_cells",
+        *conditions,
+        *batches,
+    }
     used |= set(as_key_list(keys.covariates, "", optional=True))
     names = [x for x in adata.obs.columns if isinstance(x, str) and "size_factor" not in x]
     rows, first = np.flatnonzero(replicate >= 0), design.replicate_rows

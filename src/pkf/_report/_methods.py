@@ -56,7 +56,10 @@ def _test_settings(summary: Summary) -> dict[str, Any]:
     found = {"min_change": result.tool("responses").settings["min_change"]}
     for comparison in summary.comparisons[1:]:
         compared = result.tool("responses", comparison).settings
-        found |= {"reference": summary.reference, "allow_offset": compared["allow_offset"]}
+        found |= {
+            "reference": summary.reference,
+            "allow_offset": compared["allow_offset"],
+        } | comparison.arguments
         found["min_change, against the reference"] = compared["min_change"]
     return found
 
@@ -79,6 +82,15 @@ def versions(result: Result) -> dict[str, str]:
     }
 
 
+def _reference(summary: Summary) -> str:
+    compared = summary.comparisons[-1]
+    if not isinstance(compared.reference, dict):
+        return f"“{compared.reference}”"
+    if compared.interaction:
+        return f"additive effects of {' and '.join(compared.reference)}"
+    return f"the matching condition with {_text(compared.reference)}"
+
+
 def paragraph(summary: Summary) -> str:
     """The methods, to paste into a paper."""
     result, tests = summary.result, _test_settings(summary)
@@ -96,7 +108,7 @@ def paragraph(summary: Summary) -> str:
     if "reference" in tests:
         compared = (
             f", and for a difference{beyond('min_change, against the reference')} from "
-            f"“{tests['reference']}”"
+            f"{_reference(summary)}"
             + (" other than a constant one" if tests["allow_offset"] else " at any time")
         )
     runs = [params, *(result.tool(x).settings for x in ("responses", "switches", "smooth"))]

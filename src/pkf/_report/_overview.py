@@ -90,9 +90,15 @@ def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any
         tables = {"onsets": changes.drop_duplicates("row"), "switches": changes[changes["listed"]]}
         counts = {name: _counts(table, axis.edges(axis.bars)) for name, table in tables.items()}
         condition, *others = view.contrast.weights
-        base = next(iter(others), None)
+        base, against = next(iter(others), None), str(view.contrast.reference)
         views.append(
-            {"title": view.contrast.name, "condition": condition, "base": base, "counts": counts}
+            {
+                "title": view.contrast.name,
+                "condition": condition,
+                "base": base,
+                "against": against,
+                "counts": counts,
+            }
         )
     return {
         "axis": {

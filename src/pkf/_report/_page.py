@@ -14,6 +14,7 @@ from pkf import tl
 from pkf._design import select_genes
 from pkf._docs import documented
 from pkf._messages import check_fdr, logger, noted_warnings, noting_warnings, progress_bar
+from pkf._report._findings import findings
 from pkf._report._summary import Summary
 from pkf._store import Result, sharing
 
@@ -28,6 +29,7 @@ def report(
     path: str | os.PathLike[str],
     *,
     reference: Any = None,
+    interaction: bool = False,
     fdr: float = 0.05,
     title: str | None = None,
     gene_symbols: str | None = None,
@@ -47,7 +49,9 @@ def report(
     path
         The file to write, or to replace, ending in `.html`.
     reference
-        The condition to compare the others with; by default that of a test that has run, if any.
+        The condition to compare the others with, or `{factor: level}`; by default that of a test
+        that has run, if any.
+    $interaction
     $fdr
     title
         The page's heading.
@@ -72,7 +76,7 @@ def report(
     select_genes(Result(adata, key).adata, None, gene_symbols)
     final = path.resolve()
     temporary = final.with_name(f".pkf-{uuid.uuid4().hex[:12]}.part")
-    content = page(Summary(adata, key, gene_symbols, fdr, reference), title, n_jobs)
+    content = page(Summary(adata, key, gene_symbols, fdr, reference, interaction), title, n_jobs)
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -95,12 +99,17 @@ def check_report_name(path: Path) -> None:
 
 
 def _completed(summary: Summary, n_jobs: int | None) -> Summary:
-    summary = replace(summary, adata=sharing(summary.adata), against=summary.reference)
+    summary = replace(
+        summary,
+        adata=sharing(summary.adata),
+        against=summary.reference,
+        interaction=summary.comparisons[-1].interaction,
+    )
     shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
     for comparison in summary.comparisons:
         for name in ("responses", "switches"):
             if not summary.result.has(name, comparison):
-                getattr(tl, name)(summary.adata, comparison.reference, **shared)
+                getattr(tl, name)(summary.adata, **comparison.arguments, **shared)
     if not summary.result.has("smooth"):
         tl.smooth(summary.adata, **shared)
     return summary
@@ -130,7 +139,7 @@ def page(
             "result": result,
             "notes": _methods.design_notes(result),
             "quality": _overview.quality(samples),
-            "findings": summary.findings(),
+            "findings": findings(summary),
             "options": _methods.options(summary),
             "versions": _methods.versions(result),
             "citation": _methods.CITATION,

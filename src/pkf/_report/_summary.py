@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from pkf import get
 from pkf._design import Comparison, Contrast, select_genes
-from pkf._messages import counted
+from pkf._messages import listing
 from pkf._store import Result
 
 _NEEDS = {
@@ -23,7 +23,7 @@ _NEEDS = {
     "contrasts": "responses",
 }
 _VERSUS = "_vs_reference"
-_MOST_SWITCHES_NAMED = 4
+_MANY_CONDITIONS = 8
 
 
 class View(NamedTuple):
@@ -48,6 +48,7 @@ class Summary:
     gene_symbols: str | None = None
     fdr: float = 0.05
     against: Any = None
+    interaction: bool = False
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
@@ -59,7 +60,11 @@ class Summary:
     def comparisons(self) -> list[Comparison]:
         """The plain courses, and then the comparison with a reference if there is one."""
         result = self.result
-        other = result.usual_comparison if self.against is None else result.comparison(self.against)
+        other = (
+            result.usual_comparison
+            if self.against is None and not self.interaction
+            else result.comparison(self.against, self.interaction)
+        )
         return [result.comparison(), *filter(None, [other])]
 
     @property
@@ -92,7 +97,7 @@ class Summary:
         if name.endswith(_VERSUS):
             if self.reference is None:
                 raise ValueError(f"{name} needs a result with two or more conditions.")
-            options["reference"] = self.reference
+            options |= self.comparisons[-1].arguments
         takes = inspect.signature(function).parameters
         return function(self.adata, **{name: x for name, x in options.items() if name in takes})
 
@@ -101,10 +106,11 @@ class Summary:
         return self.call(get, name)
 
     def part(self, name: str, view: View) -> pd.DataFrame:
-        """One view's responses or switches."""
+        """One view's rows of a getter's table, without the genes that were not tested."""
         name += _VERSUS * bool(view.comparison.tag)
         if name not in self._tables:
             table = self.table(name)
+            table = table[table["pval"].notna()] if "pval" in table else table
             place = self.result.conditions.get_indexer(table["condition"])
             self._tables[name] = table.set_axis(place).sort_index(kind="stable")
         return self._tables[name].loc[view.contrast.condition : view.contrast.condition]
@@ -121,92 +127,30 @@ class Summary:
         rows = get.top_genes(self.result, count)
         return list(select_genes(self.adata, None, self.gene_symbols).names[rows])
 
-    def design(self) -> list[tuple[str, np.ndarray, str]]:
-        """Each condition's name, times and range of replicates."""
-        result, rows = self.result, []
-        for name, (points, times) in zip(result.conditions, result.courses, strict=True):
-            n = result.points["n"].iloc[points]
-            rows.append(
-                (str(name), times, f"{n.min()}" + f" to {n.max()}" * bool(n.max() > n.min()))
-            )
-        return rows
+    def design(self) -> list[tuple[list[int], np.ndarray, str]]:
+        """The places of conditions, with their times and range of replicates.
+
+        If there are many, those with the same times share a row.
+        """
+        result, rows = self.result, dict[Any, list[int]]()
+        for place, (_, times) in enumerate(result.courses):
+            is_many = len(result.courses) > _MANY_CONDITIONS
+            rows.setdefault(tuple(times) if is_many else place, []).append(place)
+        found = []
+        for places in rows.values():
+            n = pd.concat(result.points["n"].iloc[result.courses[i].points] for i in places)
+            span = f"{n.min()}" + f" to {n.max()}" * bool(n.max() > n.min())
+            found.append((places, result.courses[places[0]].times, span))
+        return found
+
+    def name_of(self, places: list[int]) -> str:
+        """Of one condition, or of those that share a row of the design."""
+        names = self.result.conditions[places]
+        return (
+            str(names[0]) if len(names) == 1 else f"{len(names)} conditions ({listing(names, 2)})"
+        )
 
     def statuses(self) -> str:
         """How many genes have each."""
         status = self.result.column("status").value_counts()
         return ", ".join(f"{count:,} {name}" for name, count in status.items() if count)
-
-    def findings(self) -> dict[str, list[tuple[str, str]]]:
-        """For each question, every view's title and answer."""
-        views, result = self.views(), self.result
-        return {
-            "Which genes respond, and how far": [
-                (view.contrast.name, self._responding(view, result)) for view in views
-            ],
-            "When they start": [
-                (view.contrast.name, self._starting(view, result)) for view in views
-            ],
-            "When their regulation switches": [
-                (view.contrast.name, self._switching(view, result)) for view in views
-            ],
-        }
-
-    def _responding(self, view: View, result: Result) -> str:
-        table = self.part("responses", view)
-        if not table["pval"].notna().any():
-            return "no gene could be tested."
-        called, verb = (
-            table[table["pval_adj"] <= self.fdr],
-            "differ" if view.comparison.tag else "respond",
-        )
-        if called.empty:
-            return f"no gene {verb}s."
-        kinds = ", ".join(f"{n:,} {shape}" for shape, n in called["shape"].value_counts().items())
-        size = f"{called['change'].abs().median():.3g}{' log2' * result.is_log2}"
-        genes = counted(len(called), f"gene {verb}s", f"genes {verb}")
-        return f"{genes} ({kinds}), by {'a median of ' * (len(called) > 1)}{size}."
-
-    def _starting(self, view: View, result: Result) -> str:
-        """A sentence that names a few genes' onsets, or gives the quartiles of many."""
-        if result.tool("switches", view.comparison).get("onset_time") is None:
-            return "this result is older than the onsets. Run pkf.tl.switches again for them."
-        table, unit = self.part("onsets", view), f" {result.time_unit}".rstrip()
-        if table.empty:
-            return "no gene responds."
-        if len(table) <= _MOST_SWITCHES_NAMED:
-            each = (
-                f"{x.gene} {x.direction} between {x.onset_lower:.3g} and {x.onset_upper:.3g}{unit}"
-                for x in table.itertuples()
-            )
-            return "; ".join(each) + "."
-        ups, times = (table["direction"] == "up").sum(), table["onset"].quantile([0.25, 0.5, 0.75])
-        by = "a quarter by {:.3g}{unit}, half by {:.3g}{unit} and three quarters by {:.3g}{unit}"
-        return (
-            f"{ups:,} genes start up and {len(table) - ups:,} down; {by.format(*times, unit=unit)}."
-        )
-
-    def _switching(self, view: View, result: Result) -> str:
-        """A sentence that names a few switches, or counts many."""
-        table = self.part("switches", view)
-        if table.empty:
-            return "no switch can be placed in time."
-        unit = f" {result.time_unit}".rstrip()
-        if len(table) <= _MOST_SWITCHES_NAMED:
-            each = (
-                f"{x.gene} {x.direction} {'by' if x.at_start else 'at'} {x.time:.3g}{unit}"
-                for x in table.itertuples()
-            )
-            return "; ".join(each) + "."
-        ups, later = int((table["direction"] == "up").sum()), table["time"][~table["at_start"]]
-        text = (
-            f"{counted(ups, 'switch', 'switches')} up and {len(table) - ups:,} down, in "
-            f"{counted(table['gene'].nunique(), 'gene')}"
-        )
-        if later.size < len(table):
-            text += f"; {len(table) - later.size:,} at or before the first time"
-        if later.size:
-            times = result.courses[view.contrast.condition].times
-            counts = np.bincount(np.searchsorted((times[1:] + times[:-1]) / 2, later))
-            busiest = f"{times[counts.argmax()]:.4g}{unit}"
-            text += f"; {counts.max():,} near the busiest time, {busiest}"
-        return text + "."

@@ -12,6 +12,7 @@ from pkf._store._measurements import (
 )
 from pkf._store._origin import Entry, checksum
 from pkf._store._result import Result
+from pkf._store._tool_result import ToolResult
 from pkf._store._writing import check_key, write_filter, write_tool
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "STATUSES",
     "Entry",
     "Result",
+    "ToolResult",
     "check_key",
     "checksum",
     "detach",

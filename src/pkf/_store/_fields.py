@@ -9,11 +9,11 @@ from pkf._design import Comparison
 FORMAT = 3
 STATUSES = ("ok", "constant", "too_few_points", "masked")
 # Why a test has no p-value. Results hold places in this tuple, so it may only grow at its end.
-REASONS = (*STATUSES, "too_few_common_times")
+REASONS = (*STATUSES, "too_few_common_times", "not_expressed")
 LAYERS = ("mean", "var", "Q")
 MEASURED = (
     *("data_mean", "n", "sample_var", "precision", "between_ratio", "replicate_values"),
-    *("batch_df", "batch_n", "batch_offset", "covariate_slope"),
+    *("batch_df", "batch_n", "batch_offset", "covariate_slope", "expressed"),
 )
 _TEST = ("stat", "pval", "pval_adj", "reason")
 
@@ -89,5 +89,5 @@ def versus(name: str, comparison: Comparison | None) -> str:
 
 def split_tag(name: str) -> tuple[str, str]:
     """Undo `versus`: the plain name, and the comparison's tag."""
-    match = re.fullmatch(r"(.*)_vs_(\d+)", name)
+    match = re.fullmatch(r"(.*)_vs_(\d+|(?:f\d+c\d+)+x?)", name)
     return (match[1], match[2]) if match else (name, "")

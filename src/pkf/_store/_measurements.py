@@ -8,7 +8,7 @@ from anndata import AnnData
 from pkf._core.compiled import Floats
 from pkf._core.moments import Fit, Moments, Nuisance, Readings, Strata, fit_sources, keep_constant
 from pkf._core.replicates import Drift, allow_for_drift, estimate_drift, fit_counts
-from pkf._design import Design
+from pkf._design import Design, column
 from pkf._measure import Measured, replicate_names
 from pkf._store._result import Result
 
@@ -28,6 +28,7 @@ def describe(
         if measured.between_ratio is None
         else measured.between_ratio[:, None],
         "replicate_values": measured.replicates,
+        "expressed": measured.expressed,
         "batch_df": df,
         "batch_n": measured.stratum_n,
     }
@@ -50,13 +51,22 @@ def describe(
     if measured.sample_noise is not None:
         entry["samples"] = {
             "name": np.array([str(name) for name in replicate_names(adata, design)], dtype=object),
-            "n_cells": np.bincount(design.obs_replicate + 1)[1:],
+            "n_cells": _cells(adata, design),
             "noise": measured.sample_noise,
         }
     return (
         {name: value for name, value in entry.items() if value is not None},
         {name: array for name, array in arrays.items() if array is not None and array.size},
     )
+
+
+def _cells(adata: AnnData, design: Design) -> np.ndarray:
+    """Each replicate's observations; or the cells behind them, if `pp.pseudobulk` summed those."""
+    each = (
+        column(adata, "obs", "n_cells", "").to_numpy() if "n_cells" in adata.obs.columns else None
+    )
+    is_count = each is not None and each.dtype.kind in "iu"
+    return np.bincount(design.obs_replicate + 1, each if is_count else None)[1:].astype(int)
 
 
 class Measurements(NamedTuple):

@@ -18,6 +18,7 @@ from pkf._design import (
     Comparison,
     Contrast,
     Keys,
+    as_key_list,
     check_anndata,
     column,
     courses_of,
@@ -112,15 +113,22 @@ class Result:
         starts = [course.points.start for course in self.courses]
         return pd.Index(self.point_conditions[starts], name="condition")
 
-    @property
+    @cached_property
     def factors(self) -> pd.DataFrame:
         """A row for each condition, with its label in each column of `condition_key`."""
-        key = self.keys.condition_key
-        names = [key] if isinstance(key, str) else list(key or ())
+        names = as_key_list(loaded(self._entry["params"].get("condition_key")), "", optional=True)
         if (levels := self.note("levels")) is None:
             # Formats 1 and 2 have only the joined labels.
             levels = [str(x).split(" | ", len(names) - 1)[: len(names)] for x in self.conditions]
         return pd.DataFrame(levels, columns=names, dtype=object)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each condition, a number that those which were normalised together share."""
+        strata = self.note("strata") or {}
+        of_source = np.zeros(self.source.max() + 1, int)
+        of_source[strata.get("source", 0)] = strata.get("group", 0)
+        return of_source[self.source[[course.points.start for course in self.courses]]]
 
     @property
     def source(self) -> np.ndarray:
@@ -199,9 +207,9 @@ class Result:
         arrays = [np.asarray(self._varm[f"{self.key}_{field}"]) for field in stored]
         return design_stamp(self._entry), *(zlib.crc32(array.ravel("K").data) for array in arrays)
 
-    def comparison(self, reference: Any = None) -> Comparison:
+    def comparison(self, reference: Any = None, interaction: bool = False) -> Comparison:
         """The contrasts that a tool's `reference` stands for."""
-        return read_comparison(self.conditions, reference)
+        return read_comparison(self.conditions, self.factors, reference, interaction)
 
     def span(self, contrast: Contrast) -> tuple[float, float]:
         """The first and last time that all of a contrast's courses cover."""
@@ -212,10 +220,14 @@ class Result:
         """Those that a tool has run with, apart from the plain courses."""
         if tool == "compare":
             stored = self.tool(tool).settings if self.has(tool) else {}
-            tags = [str(stored["reference_index"])] if "reference_index" in stored else []
+            tags = (
+                [str(stored.get("tag", stored["reference_index"]))]
+                if "reference_index" in stored
+                else []
+            )
         else:
             tags = sorted(tag for name, tag in map(split_tag, self._entry) if name == tool and tag)
-        return [tagged_comparison(self.conditions, tag) for tag in tags]
+        return [tagged_comparison(self.conditions, self.factors, tag) for tag in tags]
 
     @property
     def usual_comparison(self) -> Comparison | None:
@@ -244,9 +256,9 @@ class Result:
         if versus(tool, comparison) not in self._entry:
             call, others = "", []
             if comparison is not None:
-                given = f", reference={comparison.reference!r}" * bool(comparison.tag)
-                call, others = f"(adata{given})", [x.reference for x in self.comparisons(tool)]
-            hint = f", or pass a reference that it ran with: {listing(others)}" * bool(others)
+                given = f", {comparison.call}" * bool(comparison.tag)
+                call, others = f"(adata{given})", [x.call for x in self.comparisons(tool)]
+            hint = f", or pass what it ran with: {'; '.join(others)}" * bool(others)
             raise KeyError(
                 f"{self.key!r} has no result of {tool}. Run pkf.tl.{tool}{call} first{hint}."
             )

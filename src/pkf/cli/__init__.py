@@ -128,6 +128,7 @@ def main() -> None:
 @click.option(
     "--sample-key", metavar="K", help="Biological samples, of cells or technical replicates."
 )
+@click.option("--pseudobulk", is_flag=True, help="Sum the raw counts of each sample's cells first.")
 @click.option("--min-cells", type=int, help="Leave out samples with fewer cells.")
 @click.option(
     "--batch-key",
@@ -162,7 +163,15 @@ def main() -> None:
 )
 @click.option("--n-iter", default=10, show_default=True, help="Iterations, up to 100,000.")
 @click.option("--tol", type=float, help="Stop a series once it moves less than this.")
-@click.option("--reference", metavar="LABEL", help="The condition to compare the others with.")
+@click.option(
+    "--reference",
+    metavar="LABEL",
+    multiple=True,
+    help="The condition to compare the others with; or FACTOR=LEVEL, which can be repeated.",
+)
+@click.option(
+    "--interaction", is_flag=True, help="With two FACTOR=LEVEL, test the difference of differences."
+)
 @click.option("--min-change", default=0.0, help="Test responses against this size; 1 is twofold.")
 @click.option(
     "--allow-offset", is_flag=True, help="A constant gap to the reference is no response."
@@ -180,7 +189,7 @@ def run(**options: Any) -> None:
     """Filter and test a time course.
 
     INPUT is an h5ad, a zarr store, a table (text, Excel or zip; up to 512 MB unpacked), or a folder
-    or list of files with one sample each. A condition needs 3 to 100,000 times. OUTPUT may be
+    or list of files with one sample each. A condition needs 2 to 100,000 times. OUTPUT may be
     INPUT.
 
     \b
@@ -188,7 +197,9 @@ def run(**options: Any) -> None:
       pkf run counts.csv --normalize --report report.html
       pkf run counts.csv --normalize -o result.h5ad --tables tables --plots figures
       pkf run counts.tsv --samples sheet.xlsx --condition-key genotype --normalize -o result.h5ad
-      pkf run cells.h5ad --time-key day --condition-key cell_type --sample-key mouse -o result.h5ad
+      pkf run cells.h5ad --time-key day --condition-key genotype --condition-key cell_type
+          --sample-key mouse --pseudobulk --normalize --normalize-by cell_type
+          --reference genotype=WT --report report.html
       pkf run growth.csv --model birth_death -o result.h5ad
     """  # noqa: D301
     if not any(options[name] for name in ("output", "report", "tables", "plots")):

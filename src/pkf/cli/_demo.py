@@ -25,6 +25,6 @@ def demo_command(folder: Path | None, force: bool) -> None:
         adata = datasets.circadian(n_replicates=3)
         pp.normalize(adata)
         tl.filter(adata, "time", "condition")
-        summary = Summary(adata)
-        analyse(summary, wait, "clock_off", reach=1, smooth=True, n_jobs=None)
+        summary = Summary(adata, against="clock_off")
+        analyse(summary, wait, reach=1, smooth=True, n_jobs=None)
     destination.write(summary, "pkf demo: simulated data", None, lambda: None)

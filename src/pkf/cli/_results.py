@@ -1,13 +1,16 @@
 """What a command shows of a result: its summary, and its figures."""
 
 import io
+import textwrap
 from typing import Any
 
+import pandas as pd
+
 from pkf._messages import counted, listing
-from pkf._report import Summary
+from pkf._report import Summary, findings
 from pkf.cli._console import say
 
-_MOST_LINES = 30
+_MOST_LINES, _MOST_ROWS_AFTER_OVERVIEW = 40, 12
 
 
 def _say_lines(lines: list[str]) -> None:
@@ -16,24 +19,45 @@ def _say_lines(lines: list[str]) -> None:
         say(f"  {line}")
 
 
+def _aligned(table: pd.DataFrame) -> list[str]:
+    """Its lines, under headings that are broken in two."""
+    columns = []
+    for place, (heading, cells) in enumerate([(table.index.name, table.index), *table.items()]):
+        top, _, bottom = str(heading).partition(" ") if place else ("", "", str(heading))
+        words = [top, bottom] if bottom else ["", top]
+        words += [" ".join(str(cell).split()) for cell in cells]
+        width = max(map(len, words))
+        columns.append([word.rjust(width) if place else word.ljust(width) for word in words])
+    return [line for row in zip(*columns, strict=True) if (line := "  ".join(row).rstrip())]
+
+
 def say_design(summary: Summary) -> None:
     """Print the conditions, with their times and replicates."""
     adata, unit = summary.adata, f" {summary.result.time_unit}".rstrip()
     say(f"Design: {counted(adata.n_vars, 'gene')}, {adata.n_obs:,} observations")
     _say_lines(
         [
-            f"{name}: {times.size} times from {times[0]:g} to {times[-1]:g}{unit}; replicates: "
-            f"{replicates}"
-            for name, times, replicates in summary.design()
+            f"{summary.name_of(places)}: {times.size} times from {times[0]:g} to "
+            f"{times[-1]:g}{unit}; replicates: {replicates}"
+            for places, times, replicates in summary.design()
         ]
     )
 
 
 def say_findings(summary: Summary) -> None:
-    """Print the answers to the two questions, and the first genes."""
-    for question, answers in summary.findings().items():
-        say(f"{question}, at a false discovery rate of {summary.level}:")
-        _say_lines([f"{title}: {answer}" for title, answer in answers])
+    """Print the tables of findings, and the first genes."""
+    found = findings(summary)
+    for place, (title, table, notes) in enumerate(found):
+        say(f"{title}, at a false discovery rate of {summary.level}:")
+        if (
+            place
+            and len(table) > _MOST_ROWS_AFTER_OVERVIEW
+            and found[0].table.index.name != "Course"
+        ):
+            say(f"  The report and the tables have all {len(table)} rows.")
+        else:
+            _say_lines(_aligned(table))
+            _say_lines([line for note in notes for line in textwrap.wrap(note, 98)])
     say(f"Genes: {summary.statuses()}")
     say(f"Top genes: {listing(summary.top_genes(8), 8)}")
 

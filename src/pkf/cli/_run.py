@@ -1,6 +1,6 @@
 """`pkf run`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from pkf import pp, tl
+from pkf import tl
 from pkf._core.inference import MAX_REACH
 from pkf._core.kinetics import MIN_POINTS
-from pkf._design import column, select_genes
+from pkf._design import select_genes
 from pkf._filtering import Options
-from pkf._measure import NORMALIZED, choose_matrix, is_in_memory, read_piece
 from pkf._messages import (
     Message,
     Option,
@@ -21,7 +20,6 @@ from pkf._messages import (
     check_fdr,
     check_min_change,
     listing,
-    logger,
     warn,
 )
 from pkf._report import Summary
@@ -29,11 +27,12 @@ from pkf._store import Result
 from pkf.cli._ahead import compiling_ahead
 from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
+from pkf.cli._outputs import is_input
+from pkf.cli._prepare import normalized, summed
 from pkf.cli._reading import read_table, take_table_options
+from pkf.cli._reference import read_reference
 from pkf.cli._results import say_design, say_findings
 from pkf.io import column_for, has_role
-
-_MOST_VALUES_TO_NORMALIZE = 250_000_000
 
 
 def run_command(
@@ -41,7 +40,9 @@ def run_command(
     source: tuple[Path, ...],
     normalize: bool,
     smooth: bool,
-    reference: str | None,
+    pseudobulk: bool,
+    reference: tuple[str, ...],
+    interaction: bool,
     min_change: float,
     allow_offset: bool,
     reach: int,
@@ -55,6 +56,14 @@ def run_command(
     destination = Destination._make(options.pop(name) for name in Destination._fields)
     options["n_jobs"] = destination.n_jobs
     destination.check()
+    if pseudobulk and destination.output and is_input(destination.output, list(source)):
+        raise ValueError(
+            Message(
+                Option("pseudobulk"),
+                " writes samples, which would replace the input's cells. "
+                "Give the output another name.",
+            )
+        )
     Options(*(options[name] for name in Options._fields)).settings()
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
@@ -78,18 +87,21 @@ def run_command(
         else:
             adata, root = stack.enter_context(open_container(source[0]))
         select_genes(adata, None, gene_symbols)
-        if normalize or any(scaling.values()):
-            options["layer"] = _normalize(adata, options["layer"], options["key_added"], **scaling)
-        batches = options["batch_key"]
-        options["batch_key"] = list(batches) if len(batches) > 1 else next(iter(batches), None)
-        _note_other_layer(adata, options["layer"], options["key_added"])
+        options["batch_key"] = _one_or_many(options["batch_key"])
         options["condition_key"] = _condition_key(adata, options)
+        if pseudobulk:
+            adata, root = (
+                summed(adata, options, [scaling["normalize_by"], scaling["size_factors"]]),
+                None,
+            )
+        if normalize or any(scaling.values()):
+            options["layer"] = normalized(adata, options["layer"], options["key_added"], **scaling)
+        _note_other_layer(adata, options["layer"], options["key_added"])
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         tl.filter(adata, **options)
-        summary = Summary(adata, options["key_added"], gene_symbols, fdr)
-        analyse(
-            summary, wait, reference, reach, smooth, destination.n_jobs, min_change, allow_offset
-        )
+        against = read_reference(reference, Result(adata, options["key_added"]))
+        summary = Summary(adata, options["key_added"], gene_symbols, fdr, against, interaction)
+        analyse(summary, wait, reach, smooth, destination.n_jobs, min_change, allow_offset)
         destination.write(
             summary,
             f"Time courses of {source[0].resolve().parent.name if source[1:] else source[0].name}",
@@ -101,7 +113,6 @@ def run_command(
 def analyse(
     summary: Summary,
     wait_for_scan: Callable[[], None],
-    reference: str | None,
     reach: int,
     smooth: bool,
     n_jobs: int | None,
@@ -111,20 +122,26 @@ def analyse(
     """Run the tests on a filtered object, and print the design and the findings."""
     say_design(summary)
     shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
-    if reference is not None or len(Result(summary.adata, summary.key).conditions) > 1:
-        tl.compare(summary.adata, reference, **shared)
-    references = dict.fromkeys([None, summary.reference])
-    for against in references:
-        offset = allow_offset and against == summary.reference
-        tl.responses(summary.adata, against, min_change=min_change, allow_offset=offset, **shared)
+    comparisons = summary.comparisons
+    if comparisons[1:] and not summary.interaction:
+        tl.compare(summary.adata, summary.reference, **shared)
+    for each in comparisons:
+        offset = allow_offset and each is comparisons[-1]
+        tl.responses(
+            summary.adata, **each.arguments, min_change=min_change, allow_offset=offset, **shared
+        )
     tl.rank_genes(summary.adata, **shared)
     tl.change_points(summary.adata, reach=reach, **shared)
     if smooth:
         tl.smooth(summary.adata, **shared)
     wait_for_scan()
-    for against in references:
-        tl.switches(summary.adata, against, **shared)
+    for each in comparisons:
+        tl.switches(summary.adata, **each.arguments, **shared)
     say_findings(summary)
+
+
+def _one_or_many(names: Sequence[str]) -> str | list[str] | None:
+    return list(names) if len(names) > 1 else next(iter(names), None)
 
 
 def _read_table(
@@ -138,50 +155,6 @@ def _read_table(
     for name in ("sample_key", "weight_key"):
         options[name] = options[name] and column_for(options[name], adata.obs)
     return adata
-
-
-def _normalize(
-    adata: AnnData,
-    layer: str | None,
-    key: str,
-    size_factors: str | None,
-    control_genes: tuple[str, ...],
-    normalize_by: str | None,
-) -> str:
-    """Into a layer of its own, so that the counts survive when the output replaces the input."""
-    matrix = choose_matrix(adata, layer)
-    if adata.n_obs * adata.n_vars > _MOST_VALUES_TO_NORMALIZE:
-        raise ValueError(
-            f"--normalize is for bulk counts, up to {_MOST_VALUES_TO_NORMALIZE:,} values. "
-            "Normalise cells beforehand with scanpy, or sum them with pkf.pp.pseudobulk."
-        )
-    logged: dict[str, Any] = {"log1p": {}} if "log1p" in adata.uns and layer is None else {}
-    counts = AnnData(
-        matrix if is_in_memory(matrix) else read_piece(matrix, slice(None)), uns=logged
-    )
-    counts.obs, counts.var = adata.obs.drop(columns="size_factor", errors="ignore"), adata.var
-    given: Any = size_factors and column_for(size_factors, adata.obs)
-    if given is not None:
-        given = 1 if given == "1" else column(adata, "obs", given, "size_factors").to_numpy()
-    elif "size_factor" in adata.obs and not control_genes:
-        logger.info(
-            Message(
-                "To normalise by the column 'size_factor', pass ",
-                Option("size_factors", "size_factor"),
-                ".",
-            )
-        )
-    controls = [name for text in control_genes for name in text.split(",")]
-    pp.normalize(
-        counts,
-        size_factors=given,
-        control_genes=controls if len(controls) > 1 else next(iter(controls), None),
-        groupby=normalize_by and column_for(normalize_by, adata.obs),
-    )
-    adata.uns[NORMALIZED] = counts.uns[NORMALIZED]
-    adata.layers[name := f"{key}_normalized"] = counts.X
-    adata.obs[f"{key}_size_factor"] = counts.obs["size_factor"].to_numpy()
-    return name
 
 
 def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:
@@ -199,9 +172,8 @@ def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:
 
 def _condition_key(adata: AnnData, options: dict[str, Any]) -> str | list[str] | None:
     """The given columns, or `condition`. Without either, point out columns that look like one."""
-    given = list(options["condition_key"])
-    if given:
-        return given if len(given) > 1 else given[0]
+    if options["condition_key"]:
+        return _one_or_many(options["condition_key"])
     if "condition" in adata.obs:
         return "condition"
     obs, time_key = adata.obs, options["time_key"]

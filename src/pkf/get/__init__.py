@@ -1,6 +1,7 @@
 """Getters: they return stored results as tidy tables."""
 
 from pkf.get._clusters import clusters
+from pkf.get._contrasts import contrasts
 from pkf.get._history import history
 from pkf.get._onsets import changes as changes
 from pkf.get._onsets import onsets
@@ -8,7 +9,7 @@ from pkf.get._rates import rates
 from pkf.get._regimes import regimes
 from pkf.get._replicates import replicates
 from pkf.get._replicates import replicates_by_point as replicates_by_point
-from pkf.get._responses import contrasts, responses
+from pkf.get._responses import responses
 from pkf.get._samples import samples
 from pkf.get._scores import q_percentiles, scores
 from pkf.get._smoothed import smoothed

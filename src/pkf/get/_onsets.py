@@ -23,6 +23,7 @@ def onsets(
     fdr: float = 0.05,
     genes: Genes | None = None,
     gene_symbols: str | None = None,
+    interaction: bool = False,
     key: str = "pkf",
 ) -> pd.DataFrame:
     """The first change of regulation of every gene that responds, in the order that they start.
@@ -36,6 +37,7 @@ def onsets(
         With results of :func:`pkf.tl.responses` and :func:`pkf.tl.switches`. Without the first,
         only the genes with a listed switch are given.
     $reference
+    $interaction
     fdr
         The false discovery rate at which a gene counts as responding. With 1, every tested gene
         does.
@@ -65,7 +67,10 @@ def onsets(
     """
     check_fdr(fdr)
     result = Result(adata, key)
-    chosen, comparison = select_genes(adata, genes, gene_symbols), result.comparison(reference)
+    chosen, comparison = (
+        select_genes(adata, genes, gene_symbols),
+        result.comparison(reference, interaction),
+    )
     result.tool("switches", comparison)["onset_time"]
     if not result.has("responses", comparison):
         logger.info("These are the genes with a switch. For all that respond, run tl.responses.")
@@ -75,7 +80,7 @@ def onsets(
     table = _onsets(result, comparison, chosen.rows[gene], column)
     labels = {name: x[column] for name, x in contrast_labels(result, comparison).items()}
     names = {"time": "onset", "time_lower": "onset_lower", "time_upper": "onset_upper"}
-    table = pd.DataFrame({"gene": chosen.names[gene], **labels}).join(table.rename(columns=names))
+    table = pd.DataFrame(chosen.columns(gene) | labels).join(table.rename(columns=names))
     order = np.lexsort((table["onset_upper"], table["onset"], column))
     return table.iloc[order].reset_index(drop=True)
 

@@ -10,7 +10,7 @@ from pkf._core.responses import SHAPES
 from pkf._design import Genes, select_genes
 from pkf._docs import documented
 from pkf._store import Result
-from pkf.get._tidy import by_significance, contrast_labels, tidy
+from pkf.get._tidy import by_significance, contrast_labels
 
 _RENAMED = {"lower": "change_lower", "upper": "change_upper"}
 
@@ -22,6 +22,7 @@ def responses(
     *,
     genes: Genes | None = None,
     gene_symbols: str | None = None,
+    interaction: bool = False,
     key: str = "pkf",
 ) -> pd.DataFrame:
     """The result of :func:`pkf.tl.responses`, by condition and then by p-value.
@@ -31,6 +32,7 @@ def responses(
     adata
         With a result of :func:`pkf.tl.responses`.
     $reference
+    $interaction
     $genes
     $gene_symbols
     $key
@@ -53,7 +55,7 @@ def responses(
       large, and the far end of its interval is infinite;
     - `outlier`: whether the gene would not be significant without one outlying value;
     - `stat` (the log Bayes factor), `pval`, `pval_adj`, and `status`, which says why a gene has no
-      p-value: `constant`, `too_few_points`, `too_few_common_times` or `masked`.
+      p-value: `constant`, `too_few_points`, `too_few_common_times`, `not_expressed` or `masked`.
 
     Examples
     --------
@@ -66,65 +68,11 @@ def responses(
     ['down', 'up']
     """
     result = Result(adata, key)
-    chosen, comparison = select_genes(adata, genes, gene_symbols), result.comparison(reference)
+    chosen, comparison = (
+        select_genes(adata, genes, gene_symbols),
+        result.comparison(reference, interaction),
+    )
     stored = result.tool("responses", comparison).rows()
     values = {_RENAMED.get(name, name): array for name, array in stored.items()}
     values["shape"] = np.array([*SHAPES, None], object)[values["shape"]]
     return by_significance(chosen, contrast_labels(result, comparison), values)
-
-
-@documented
-def contrasts(
-    adata: AnnData,
-    reference: Any = None,
-    *,
-    genes: Genes | None = None,
-    gene_symbols: str | None = None,
-    key: str = "pkf",
-) -> pd.DataFrame:
-    """Each gene's change at each time, from the first time or from the reference, with its test.
-
-    These are plain differences of means with moderated t tests, as limma gives them. They follow
-    the `min_change` and `allow_offset` of :func:`pkf.tl.responses`.
-
-    Parameters
-    ----------
-    adata
-        With a result of :func:`pkf.tl.responses`.
-    $reference
-    $genes
-    $gene_symbols
-    $key
-
-    Returns
-    -------
-    A row per gene, condition and time, but for the time that changes are counted from, with
-    `change`, `se`, `stat` (their ratio), `pval` and `pval_adj`; and `since` and `bound`, as in
-    :func:`pkf.get.responses`. The false discovery rate is controlled over all genes at each time.
-
-    Examples
-    --------
-    >>> adata = pkf.datasets.circadian(500)
-    >>> pkf.pp.normalize(adata)
-    >>> pkf.tl.filter(adata, "time", "condition")
-    >>> pkf.tl.responses(adata)
-    >>> table = pkf.get.contrasts(adata).query("condition == 'clock_on'")
-    >>> table.pivot(index="time", columns="gene", values="stat").fillna(0).shape
-    (13, 500)
-    """
-    result = Result(adata, key)
-    chosen = select_genes(adata, genes, gene_symbols)
-    comparison = result.comparison(reference)
-    stored = result.tool("responses", comparison)
-    settings = stored.settings
-    change, se, pval, adjusted = (
-        stored[f"contrast{end}"] for end in ("", "_se", "_pval", "_pval_adj")
-    )
-    column = pd.Index(comparison.conditions).get_indexer(settings["contrast_condition"])
-    values = {"change": change, "se": se, "stat": change / se, "pval": pval, "pval_adj": adjusted}
-    bound = stored.get("contrast_bound")
-    values["since"] = stored.rows()["since"][:, column]
-    values["bound"] = np.full(change.shape, np.nan) if bound is None else bound
-    labels = {name: x[column] for name, x in contrast_labels(result, comparison).items()}
-    labels["time"] = settings["contrast_time"]
-    return tidy(chosen, labels, {name: array[chosen.rows] for name, array in values.items()})

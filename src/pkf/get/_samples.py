@@ -6,7 +6,7 @@ from anndata import AnnData
 
 from pkf._core.compiled import Floats, serial_blas
 from pkf._core.moments import gene_means
-from pkf._core.replicates import stand_out
+from pkf._core.replicates import count_precision, stand_out
 from pkf._docs import documented
 from pkf._measure import replicate_names
 from pkf._store import Result, stored_ratio, stored_strata
@@ -31,9 +31,9 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
     Returns
     -------
     A row per replicate, with `sample`, `condition`, `time`, `n_cells`, `weight`, `noise` and
-    `stands_out`. `weight` is its relative precision for a typical gene: from its cells, and with
-    `quality_weights` its quality. `noise` is the variance of its residuals over all genes, relative
-    to the median replicate's. A baseline's replicates have a row in each condition.
+    `stands_out`. `weight` is its relative precision for a typical gene: from its cells or its
+    depth, and with `quality_weights` its quality. `noise` is the variance of its residuals over all
+    genes, relative to the median replicate's. A baseline's replicates have a row in each condition.
 
     Examples
     --------
@@ -56,6 +56,11 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
         strata.precision(None if ratio is None else np.atleast_1d(np.median(ratio)))[0]
         * strata.share
     )
+    if (counts := result.note("counts")) and (
+        values := result.optional("replicate_values")
+    ) is not None:
+        some = values[:: -(-len(values) // _GENES_FOR_PCA)].astype(np.float64)
+        weight = np.median(count_precision(some, strata, counts == "log2"), axis=0) * weight
     point, replicate = replicates_of_points(result.source, strata.source)
     table = pd.DataFrame(
         {

@@ -22,6 +22,7 @@ def switches(
     *,
     genes: Genes | None = None,
     gene_symbols: str | None = None,
+    interaction: bool = False,
     key: str = "pkf",
 ) -> pd.DataFrame:
     """The switches that :func:`pkf.tl.switches` found.
@@ -34,6 +35,7 @@ def switches(
         The expected share of false switches in each condition's list. With 1, the list has every
         switch with a probability of at least 0.2.
     $reference
+    $interaction
     $genes
     $gene_symbols
     $key
@@ -63,11 +65,11 @@ def switches(
     check_fdr(fdr)
     result = Result(adata, key)
     chosen = select_genes(adata, genes, gene_symbols)
-    comparison = result.comparison(reference)
+    comparison = result.comparison(reference, interaction)
     table = listed_switches(result, comparison, fdr, chosen.rows)
     gene, column = table.pop("row"), table.pop("column")
     labels = {name: x[column] for name, x in contrast_labels(result, comparison).items()}
-    return pd.DataFrame({"gene": chosen.names[gene], **labels}).join(table)
+    return pd.DataFrame(chosen.columns(gene) | labels).join(table)
 
 
 def listed_switches(result: Result, comparison: Comparison, fdr: float, rows: Ints) -> pd.DataFrame:

@@ -16,7 +16,7 @@ def tidy(genes: Selection, labels: Mapping[str, Any], values: Mapping[str, Any])
     n_columns = len(next(iter(labels.values())))
     return pd.DataFrame(
         {
-            "gene": np.repeat(genes.names, n_columns),
+            **genes.columns(np.arange(genes.rows.size).repeat(n_columns)),
             **{name: np.tile(label, genes.rows.size) for name, label in labels.items()},
             **{name: array.ravel() for name, array in values.items()},
         }
@@ -42,7 +42,7 @@ def tidy_where(
     gene, point = np.nonzero(where[genes.rows])
     return pd.DataFrame(
         {
-            "gene": genes.names[gene],
+            **genes.columns(gene),
             **{name: label[point] for name, label in point_labels(result).items()},
             **{name: array[genes.rows[gene], point] for name, array in values.items()},
         }

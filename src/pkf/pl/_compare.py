@@ -64,10 +64,11 @@ def compare(
     table = get.comparison(adata, gene_symbols=gene_symbols, key=key)
     if table.empty:
         raise ValueError("There are no genes to draw. Pass an object with at least one.")
-    reference, palette = table["reference"].iloc[0], _style.colors(result)
-    shown = list(_style.compared_conditions(result, conditions, reference))
+    palette = _style.colors(result)
+    shown = list(_style.compared_conditions(result, conditions, *result.comparisons("compare")))
+    references = table.groupby("condition")["reference"].first()[shown]
     axes = _style.panel_each(len(shown), ax)
-    for panel, condition in zip(axes, shown, strict=True):
+    for panel, condition, reference in zip(axes, shown, references, strict=True):
         own = table[table["condition"] == condition]
         own = own.assign(
             height=-np.log10(own["pval"].clip(lower=1e-300)), called=own["pval_adj"] <= fdr
@@ -95,7 +96,7 @@ def compare(
     if ax is None:
         entries: list[tuple[Artist, str]] = [
             (Patch(color=palette[name]), _style.wrap(f"differs, higher score in {name}"))
-            for name in (*shown, reference)
+            for name in dict.fromkeys([*shown, *references])
         ]
         _style.legend(
             axes[0], [*entries, (Patch(color=_style.PALE), "not significant")], outside=True

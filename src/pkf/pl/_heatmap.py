@@ -33,6 +33,7 @@ def heatmap(
     values: Literal["mean", "Q", "difference"] = "mean",
     conditions: Any = None,
     reference: Any = None,
+    interaction: bool = False,
     n_genes: int = 50,
     gene_symbols: str | None = None,
     time_scale: TimeScale = "auto",
@@ -56,6 +57,7 @@ def heatmap(
     reference
         What `"difference"` subtracts; by default that of a test that has run, or else the first
         condition.
+    $interaction
     n_genes
         How many genes to choose, if `genes` is not given.
     $gene_symbols
@@ -83,19 +85,19 @@ def heatmap(
     result = Result(adata, key)
     axis = TimeAxis(result, "rank" if time_scale == "auto" else time_scale)
     shown = list(_style.chosen_colors(result, conditions))
-    comparison = _comparison(result, reference) if values == "difference" else None
+    comparison = _comparison(result, reference, interaction) if values == "difference" else None
     if genes is None:
         places = result.conditions.get_indexer(shown)
         rows = get.top_genes(result, n_genes, places, comparison, values == "Q")
-        genes = select_genes(adata, None, gene_symbols).names[rows]
-    table = get.trajectories(adata, genes, gene_symbols=gene_symbols, key=key)
-    if table.empty:
+    else:
+        rows = select_genes(adata, genes, gene_symbols).rows
+    if not rows.size:
         raise ValueError("There are no genes to draw. Pass at least one.")
-    names = table["gene"].to_numpy()[:: len(result.points)]
-    field = q_ratio(table["Q"], table["data_var"]) if values == "Q" else table["mean"]
-    wide = pd.DataFrame(
-        np.reshape(np.asarray(field), (names.size, -1)), columns=result.points["time"]
-    )
+    names = select_genes(adata, None, gene_symbols).names[rows]
+    Q, var, mean = (result.array(name)[rows] for name in ("Q", "data_var", "mean"))
+    # A condition with two times has no path.
+    mean = np.where(np.isnan(mean), result.array("data_mean")[rows], mean)
+    wide = pd.DataFrame(q_ratio(Q, var) if values == "Q" else mean, columns=result.points["time"])
     blocks = {name: wide.loc[:, result.point_conditions == name] for name in result.conditions}
     panels = (
         _differences(blocks, shown, comparison)
@@ -113,9 +115,11 @@ def heatmap(
     return _draw(result, panels, names, values, axis, ax)
 
 
-def _comparison(result: Result, reference: Any) -> Comparison:
+def _comparison(result: Result, reference: Any, interaction: bool) -> Comparison:
     usual = result.usual_comparison if reference is None else None
-    return usual or result.comparison(result.conditions[0] if reference is None else reference)
+    return usual or result.comparison(
+        result.conditions[0] if reference is None else reference, interaction
+    )
 
 
 def _differences(
@@ -127,7 +131,9 @@ def _differences(
         terms = [weight * blocks[names[i]] for i, weight in contrast.weights.items()]
         common = reduce(pd.Index.intersection, (term.columns for term in terms))
         if (name := names[contrast.condition]) in shown and len(common):
-            panels[f"{name} − {contrast.reference}"] = sum(term[common] for term in terms)
+            panels[
+                contrast.name if comparison.interaction else f"{name} − {contrast.reference}"
+            ] = sum(term[common] for term in terms)
     if not panels:
         raise ValueError(
             "A difference needs another condition with times in common with "

@@ -30,6 +30,7 @@ def responses(
     n_labels: int = 8,
     conditions: Any = None,
     gene_symbols: str | None = None,
+    interaction: bool = False,
     key: str = "pkf",
     ax: Axes | None = None,
 ) -> Figure:
@@ -40,6 +41,7 @@ def responses(
     adata
         With a result of :func:`pkf.tl.responses`.
     $reference
+    $interaction
     $fdr
     n_labels
         How many of the most significant genes to name.
@@ -65,13 +67,15 @@ def responses(
     check_fdr(fdr)
     check_count("n_labels", n_labels, low=0)
     result = Result(adata, key)
-    table = get.responses(adata, reference, gene_symbols=gene_symbols, key=key).dropna(
-        subset="pval"
-    )
+    table = get.responses(
+        adata, reference, interaction=interaction, gene_symbols=gene_symbols, key=key
+    ).dropna(subset="pval")
     table = table.assign(
         height=-np.log10(table["pval"].clip(lower=1e-300)), called=table["pval_adj"] <= fdr
     )
-    shown = _style.compared_conditions(result, conditions, reference)
+    shown = _style.compared_conditions(
+        result, conditions, result.comparison(reference, interaction)
+    )
     axes = _style.panel_each(len(shown), ax)
     unit = ", log2" if result.is_log2 else ""
     origin = "the first time" if reference is None else "the reference"

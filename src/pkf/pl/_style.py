@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from pkf._design import Genes, Selection, column, find_label, read_labels, select_genes
+from pkf._design import Comparison, Genes, Selection, column, find_label, read_labels, select_genes
+from pkf._messages import listing
 from pkf._store import Result
 
 # Without this, matplotlib reads a label such as "$x^$" as a formula.
@@ -147,14 +148,14 @@ def chosen_colors(result: Result, conditions: Any) -> dict[Any, str]:
     return {name: palette[name] for name in names}
 
 
-def compared_conditions(result: Result, conditions: Any, reference: Any) -> dict[Any, str]:
+def compared_conditions(result: Result, conditions: Any, comparison: Comparison) -> dict[Any, str]:
     """The conditions to give a panel each, which the reference is not, and their titles."""
-    shown, comparison = chosen_colors(result, conditions), result.comparison(reference)
-    if reference is None:
+    shown = chosen_colors(result, conditions)
+    if not comparison.tag:
         return {name: wrap(name, 40) if result.keys.condition_key else "" for name in shown}
     titles = {result.conditions[x.condition]: wrap(x.name, 42, 4) for x in comparison.contrasts}
     if not shown.keys() & titles.keys():
-        raise ValueError(f"{str(comparison.reference)!r} is the reference. Name another condition.")
+        raise ValueError(f"{listing(shown)} is the reference. Name one of {listing(titles)}.")
     return {name: titles[name] for name in shown if name in titles}
 
 

@@ -37,6 +37,7 @@ def switches(
     reference: Any = None,
     conditions: Any = None,
     time_scale: TimeScale = "auto",
+    interaction: bool = False,
     key: str = "pkf",
 ) -> Figure:
     """Draw how many genes switch up and down at each time, and a map of which genes do.
@@ -51,6 +52,7 @@ def switches(
         With a result of :func:`pkf.tl.switches`.
     $fdr
     $reference
+    $interaction
     $conditions
     $time_scale
     $key
@@ -70,10 +72,10 @@ def switches(
     """
     result = Result(adata, key)
     check_fdr(fdr)
-    axis, comparison = TimeAxis(result, time_scale), result.comparison(reference)
+    axis, comparison = TimeAxis(result, time_scale), result.comparison(reference, interaction)
     table = get.changes(result, comparison, fdr, np.arange(adata.n_vars))
     table["condition"] = result.conditions[comparison.conditions][table["column"]]
-    shown = _style.compared_conditions(result, conditions, reference)
+    shown = _style.compared_conditions(result, conditions, comparison)
     n_rows = -(-len(shown) // _MOST_COLUMNS)
     axes = _style.grid(
         2 * n_rows, -(-len(shown) // n_rows), (3.1, 2.0), height_ratios=[1, 1.7] * n_rows

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from pkf import get
-from pkf._design import Genes, Selection
+from pkf._design import Comparison, Genes, Selection
 from pkf._docs import documented
 from pkf._measure import choose_matrix, is_in_memory
 from pkf._messages import check_choice, logger
@@ -46,6 +46,7 @@ def trajectory(
     panels: Panel | Sequence[Panel] | None = None,
     conditions: Any = None,
     reference: Any = None,
+    interaction: bool = False,
     gene_symbols: str | None = None,
     time_scale: TimeScale = "auto",
     key: str = "pkf",
@@ -67,6 +68,7 @@ def trajectory(
     $conditions
     reference
         Mark the switches against this condition, and not each course's own.
+    $interaction
     $gene_symbols
     $time_scale
     $key
@@ -92,7 +94,9 @@ def trajectory(
     names = _choose_panels(result, panels, ax is not None)
     if ax is not None and chosen.rows.size * len(names) > 1:
         raise ValueError("ax holds one panel of one gene. Pass a single gene and panel, or no ax.")
-    tables = _gather(result, chosen, names, gene_symbols, axis, reference)
+    tables = _gather(
+        result, chosen, names, gene_symbols, axis, result.comparison(reference, interaction)
+    )
 
     axes = (
         np.array([[_style.single(ax)]])
@@ -137,7 +141,7 @@ def _gather(
     panels: list[str],
     gene_symbols: str | None,
     axis: TimeAxis,
-    reference: Any,
+    comparison: Comparison,
 ) -> dict[str, list[pd.DataFrame]]:
     """Each kind of table that is needed, split by gene."""
     adata, count = result.adata, chosen.rows.size
@@ -158,8 +162,7 @@ def _gather(
         tables["changes"] = [
             changes.merge(path[["gene", "condition", "time", "Q"]]) for path in tables["path"]
         ]
-    if reference is not None or result.has("switches"):
-        comparison = result.comparison(reference)
+    if comparison.tag or result.has("switches"):
         found = get.changes(result, comparison, _FDR, chosen.rows)
         found["condition"] = result.conditions[comparison.conditions][found["column"]]
         tables["switches"] = [found[found["row"] == place] for place in range(count)]

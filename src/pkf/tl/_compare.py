@@ -36,7 +36,8 @@ def compare(
     adata
         With a result of :func:`pkf.tl.filter` that has two or more conditions.
     reference
-        The condition to compare the others with; by default the first.
+        The condition to compare the others with; by default the first. `{factor: level}` compares
+        each with the one that has that level and is otherwise the same.
     $key
     $n_jobs
     $copy
@@ -71,11 +72,12 @@ def compare(
     """
     result = _store.Result(adata, key)
     comparison = result.comparison(result.conditions[0] if reference is None else reference)
-    evidence = Evidence(result, n_jobs)
+    evidence = Evidence(result, n_jobs, fewest=2)
     evidence.warn_if_approximate("p-values")
     found = [_test(*x) for x in each_series(evidence, comparison, "Comparing", interpolate=False)]
     stat, pval, reason = map(np.column_stack, zip(*found, strict=True))
-    base = int(comparison.tag)
+    settings = {} if comparison.tag.isdigit() else {"tag": comparison.tag}
+    base = -1 - _store.checksum(settings) // 2 if settings else int(comparison.tag)
     fields = {
         "stat": stat,
         "pval": pval,
@@ -83,7 +85,9 @@ def compare(
         "reason": reason,
         "reference": np.full((adata.n_vars, 1), base, np.int32),
     }
-    return _store.write_tool(adata, key, "compare", {"reference_index": base}, fields, copy)
+    return _store.write_tool(
+        adata, key, "compare", settings | {"reference_index": base}, fields, copy
+    )
 
 
 def _test(

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from pkf import __version__, _store
 from pkf._core.compiled import Bools, Floats, Ints, thread_count
-from pkf._core.kinetics import Model
+from pkf._core.kinetics import MIN_POINTS, Model
 from pkf._core.moments import Courses
 from pkf._design import Keys, build_design, check_anndata, courses_of, gene_mask
 from pkf._docs import documented
 from pkf._filtering import Options, run
-from pkf._measure import Handling, choose_matrix, known_scale, measure
+from pkf._measure import Handling, choose_matrix, known_scale, measure, normalised_by
 from pkf._messages import check_choice, check_flag, logger, noting_warnings, warn
 from pkf._store import make_layers, wants_layers
 from pkf.models import BirthDeath
@@ -65,8 +65,9 @@ def filter(
         The column of `obs` with times: numbers, labels such as `ZT4`, `30min` or `day 3`,
         timedeltas or datetimes.
     condition_key
-        The column of `obs` with conditions, each of which needs three times. With a list of
-        columns every combination is a condition, and those with too few times are skipped.
+        The column of `obs` with conditions, each of which needs three times for a path, or two for
+        :func:`responses`. With a list of columns every combination is a condition, and those with
+        too few times are skipped.
     model
         The kinetics that count as unchanged regulation; see :mod:`pkf.models`.
     variance
@@ -170,7 +171,7 @@ def filter(
     keys = Keys(
         time_key, condition_key, sample_key, batch_key, baseline, min_cells, covariates, weight_key
     )
-    design = build_design(adata, keys)
+    design = build_design(adata, keys._replace(groupby=normalised_by(adata)))
     with_layers = wants_layers(to_layers, matrix)
     for message in design.warnings:
         warn(message)
@@ -215,11 +216,12 @@ def _storable(keys: Keys) -> dict[str, Any]:
 def _status(data_var: Floats, courses: Courses, mask: Bools) -> Ints:
     """Too few points in any condition is flagged; being constant, only if it is so in all."""
     starts = [course.points.start for course in courses]
-    noise = data_var[:, starts]
+    noise, is_long = data_var[:, starts], np.array([x.times.size >= MIN_POINTS for x in courses])
     if np.isnan(noise).any():
         noise = np.fmax.reduceat(data_var, starts, axis=1)
+    noise = noise[:, is_long | ~is_long.any()]
     too_few = np.isnan(noise).any(axis=1) & mask
-    if too_few.any():
+    if too_few.any() and is_long.any():
         logger.info(
             f"{too_few.sum():,} genes have fewer than three points in a condition, and no result "
             "there. Their status in var is 'too_few_points'."

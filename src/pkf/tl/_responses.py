@@ -7,15 +7,15 @@ import numpy as np
 from anndata import AnnData
 
 from pkf import _store
-from pkf._core.compiled import Bools, Floats, Ints, run_blocks
+from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.inference import adjust_pvalues
 from pkf._core.noise import Noise
 from pkf._core.responses import (
     any_time,
+    contrast_pvalues,
     contrasts,
     describe_responses,
     reach_of_outliers,
-    threshold_pvalues,
 )
 from pkf._docs import documented
 from pkf._evidence import ContrastSeries, Evidence, NormalisationCheck, each_series
@@ -34,6 +34,7 @@ def responses(
     adata: AnnData,
     reference: Any = None,
     *,
+    interaction: bool = False,
     min_change: float = 0.0,
     allow_offset: bool = False,
     key: str = "pkf",
@@ -50,9 +51,13 @@ def responses(
     ----------
     $adata
     reference
-        A condition. The null is then no difference from it at any time, and not a flat course.
-        Conditions with different times are compared through their curves, over the span that they
-        share.
+        A condition; or with several factors, `{"genotype": "WT"}`, which compares each condition
+        with the one that has that level and is otherwise the same. The null is then no difference
+        from it at any time, and not a flat course. Conditions with different times are compared
+        through their curves, over the span that they share.
+    interaction
+        With a `reference` of two factors, take the difference of differences: does the effect of
+        one depend on the other?
     min_change
         Test that the change exceeds this at some time, as limma's `treat` does. For logged counts,
         1 is twofold.
@@ -109,7 +114,7 @@ def responses(
     ('rhythmic', 24)
     """
     result = _store.Result(adata, key)
-    comparison = result.comparison(reference)
+    comparison = result.comparison(reference, interaction)
     check_min_change(min_change)
     check_flag("allow_offset", allow_offset)
     if allow_offset and reference is None:
@@ -121,7 +126,7 @@ def responses(
                 ".",
             )
         )
-    evidence = Evidence(result, n_jobs)
+    evidence = Evidence(result, n_jobs, fewest=2)
     evidence.warn_if_approximate("p-values")
     columns, times, check = [], [], NormalisationCheck(result)
     for series, done in each_series(evidence, comparison, "Testing", adjust=Noise.for_weights):
@@ -162,8 +167,8 @@ def _respond(
     for rows, data in series.blocks():
         data = data.at(free[None]) if series.pinned.any() else data
         data = (data if offset else data.with_between_df(level_matters=True)).simplified(offset)
-        change[rows], se[rows] = contrasts(data, offset)
         df[rows], first[rows] = data.level_df, data.present.argmax(axis=1)
+        change[rows], se[rows] = contrasts(data, first[rows, None] if offset else None)
         found["since"][rows] = times[first[rows]] if offset else np.nan
         blocks.append((rows, data))
     check.add(series.contrast, blocks, offset)
@@ -182,13 +187,7 @@ def _respond(
             found[name][rows] = values
     bound = _open_bounds(found, series, first if offset else None) & ~np.isnan(change)
     change, se, bound, times = change[:, offset:], se[:, offset:], bound[:, offset:], times[offset:]
-    pval, adjusted = np.empty((2, *change.shape))
-
-    def test(time: int) -> None:
-        pval[:, time] = threshold_pvalues(change[:, time], se[:, time], df, min_change)
-        adjusted[:, time] = adjust_pvalues(pval[:, time])
-
-    run_blocks(test, range(times.size), n_jobs)
+    pval, adjusted = contrast_pvalues(change, se, df, min_change, n_jobs)
     if min_change and blocks:
         found["pval"] = np.maximum(found["pval"], any_time(pval))
     found["pval_adj"] = adjust_pvalues(found["pval"])
@@ -209,12 +208,9 @@ def _open_bounds(found: dict[str, np.ndarray], series: ContrastSeries, first: In
 
     Returns the (genes, times) that do. Changes count from the times `first`, if it is given.
     """
-    undetected = series.courses.evidence.result.undetected[:, series.courses.points]
-    # An interpolated time rests on its two neighbours, and hardly on others.
-    lower, higher = (series.added(undetected, sign)[:, ~series.pinned] > 0.2 for sign in (1, -1))
-    if first is not None and lower.size:
-        at_first = np.arange(first.size)[:, None], first[:, None]
-        lower, higher = lower | higher[at_first], higher | lower[at_first]
+    free = np.flatnonzero(~series.pinned)
+    lower, higher = series.may_be(None if first is None or not free.size else free[first, None])
+    lower, higher = lower[:, free], higher[:, free]
     falls, rises = (
         (found["change"] < 0) & lower.any(axis=1),
         (found["change"] > 0) & higher.any(axis=1),

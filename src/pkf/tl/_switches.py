@@ -23,6 +23,7 @@ def switches(
     adata: AnnData,
     reference: Any = None,
     *,
+    interaction: bool = False,
     key: str = "pkf",
     n_jobs: int | None = None,
     copy: bool = False,
@@ -39,7 +40,12 @@ def switches(
     ----------
     $adata
     reference
-        A condition. Find when each other condition parts from it, or returns to it.
+        A condition; or with several factors, `{"genotype": "WT"}`, which compares each condition
+        with the one that has that level and is otherwise the same. Find when each parts from its
+        reference, or returns to it.
+    interaction
+        With a `reference` of two factors, take the difference of differences: does the effect of
+        one depend on the other?
     $key
     $n_jobs
     $copy
@@ -83,7 +89,7 @@ def switches(
     1  15.0      down  -0.4
     """
     result = _store.Result(adata, key)
-    comparison, model = result.comparison(reference), result.params["model"]
+    comparison, model = result.comparison(reference, interaction), result.params["model"]
     growth = model == "birth_death"
     kinetics: Any = (
         built_in_model(result.params, "switches") if model in BUILT_IN else ConstantRegulation()

@@ -47,7 +47,8 @@ class _LinkedStrata:
         batches = np.unique(own.groupings[own.groupings >= 0])
         coarse_first = np.argsort([np.unique(x).size for x in strata.groupings], kind="stable")
         members = np.array([own.groupings[k][:, None] == batches for k in coarse_first])
-        self.columns = np.append(batches, strata.n_batches + np.arange(own.covariates.shape[1]))
+        n_slopes, group = own.covariates.shape[1], 0 if own.group is None else own.group[0]
+        self.columns = np.append(batches, strata.n_batches + group * n_slopes + np.arange(n_slopes))
         self.stretch: Floats = np.append(np.ones(batches.size), _STRETCH ** between_batches(own))
         self.design: Floats = np.hstack([members.any(axis=0), own.covariates], dtype=float)
         self.design *= self.stretch
@@ -160,6 +161,7 @@ class Nuisance:
     def __init__(self, strata: Strata, n: np.ndarray, between_ratio: Floats | None) -> None:
         self.strata = strata
         joined = np.zeros(strata.source.max() + 1, int)
+        joined[strata.source] = 0 if strata.group is None else strata.group
         self.part_of = joined if strata.covariates.shape[1] else strata.linked()
         self.parts = [
             _LinkedStrata(
@@ -170,7 +172,12 @@ class Nuisance:
 
     def effects(self, pull: Floats) -> Floats:
         """(genes, batches + covariates), from the weighted deviations from the sources' means."""
-        effects = np.empty((len(pull), self.strata.n_batches + self.strata.covariates.shape[1]))
+        effects = np.zeros(
+            (
+                len(pull),
+                self.strata.n_batches + self.strata.n_groups * self.strata.covariates.shape[1],
+            )
+        )
         for part in self.parts:
             effects[:, part.columns] = part.effects(pull[:, part.rows])
         return effects

@@ -1,7 +1,7 @@
 """The rows of the linear model: replicates, or groups of replicates that are all alike."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +29,8 @@ class Strata(NamedTuple):
     sample: Ints | None = None
     """Only if some samples were measured in several batches. The parts of one have its number, and
     their shares add up to 1."""
+    group: Ints | None = None
+    """Only if there are groups, such as cell types, each with its own batches and slopes."""
 
     @classmethod
     def plain(cls, source: Ints, batch: Ints) -> "Strata":
@@ -52,6 +54,23 @@ class Strata(NamedTuple):
         """How many replicates each source has."""
         rows = slice(None) if self.sample is None else np.unique(self.sample, return_index=True)[1]
         return np.bincount(self.source[rows])
+
+    @property
+    def n_groups(self) -> int:
+        """1 if there are none."""
+        return 1 if self.group is None else int(self.group.max()) + 1
+
+    def by_group(self) -> Iterator[tuple[Any, Any, "Strata"]]:
+        """Each group's rows and sources, and its strata as if there were no others."""
+        if self.group is None:
+            yield slice(None), slice(None), self
+            return
+        for group in range(self.n_groups):
+            own = self.take(rows := np.flatnonzero(self.group == group))
+            sources, source = np.unique(own.source, return_inverse=True)
+            batches = np.unique(own.groupings, return_inverse=True)[1].reshape(own.groupings.shape)
+            own = own.with_groupings(list(batches)) if self.n_batches else own
+            yield rows, sources, own._replace(source=source, group=None)
 
     def with_groupings(self, groupings: Sequence[Ints]) -> "Strata":
         """With these for its batches."""
@@ -105,7 +124,10 @@ class Strata(NamedTuple):
 
     def shifts(self, effects: Floats) -> Floats:
         """(genes, strata): what batches' offsets and covariates' slopes add to each."""
-        shifts = effects[:, self.n_batches :] @ self.covariates.T
+        slopes, shifts = effects[:, self.n_batches :], np.empty((len(effects), self.source.size))
+        for group, own in enumerate(np.hsplit(slopes, self.n_groups)):
+            rows = slice(None) if self.group is None else self.group == group
+            shifts[:, rows] = own @ self.covariates[rows].T
         return (
             shifts + sum(effects[:, batch] for batch in self.groupings)
             if self.n_batches

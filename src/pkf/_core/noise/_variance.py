@@ -70,8 +70,8 @@ def data_variance(fit: Fit, courses: Courses, noises: Sequence[Noise], moderated
         np.copyto(var, moments.var, where=moments.var > (ROUNDING * moments.mean) ** 2)
     if fit.weight is not None:
         var *= moments.n / np.where(fit.weight > 0, fit.weight, 1)
-    if not moments.n.all():
-        for points, _ in courses:
+    for points, times in courses:
+        if times.size < MIN_POINTS or not moments.n[:, points].all():
             var[np.count_nonzero(moments.n[:, points], axis=1) < MIN_POINTS, points] = np.nan
     return var
 

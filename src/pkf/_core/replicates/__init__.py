@@ -7,7 +7,7 @@ from pkf._core.replicates._constants import (
     MOST_DRIFTING_TIMES,
     SHIFT_GENES,
 )
-from pkf._core.replicates._counts import count_precision, dropout_share, fit_counts
+from pkf._core.replicates._counts import count_precision, dropout_share, fit_counts, is_expressed
 from pkf._core.replicates._drift import Drift, allow_for_drift, estimate_drift
 from pkf._core.replicates._omitted import omitted_terms
 from pkf._core.replicates._quality import relative_noise, stand_out
@@ -34,6 +34,7 @@ __all__ = [
     "fill_absences",
     "fit_counts",
     "follows_intensity",
+    "is_expressed",
     "omitted_terms",
     "relative_noise",
     "resolution",

@@ -23,6 +23,9 @@ SLIGHTLY_SHALLOW = 0.7
 # Chosen (`error_rates`). With so many counts expected, a zero is rare even in very noisy genes.
 # Dropout is reported from this share of such zeros, and this number.
 WELL_COUNTED, DROPOUT_SHARE, FEWEST_DROPOUTS = 30, 0.03, 15
+# Paper. A group expresses a gene with so many counts, `min.total.count` of edgeR's filterByExpr.
+# Chosen. They must be in so many samples, which a point's replicates can be.
+FEWEST_COUNTS, FEWEST_COUNTED = 15, 2
 # Chosen. A course must vary so many times more than its noise for each point to get its own bias.
 CLEARLY_MOVING = 3.0
 
@@ -78,6 +81,6 @@ SHIFT_SDS = 0.15
 # Columns that the design leaves out. Both are Chosen (`error_rates`).
 # One is named if it explains this share of the variance between replicates, or if it has this share
 # of its own variance between points, where it would pass for a change.
-MUCH_EXPLAINED, UNBALANCED = 0.15, 0.05
+MUCH_EXPLAINED, UNBALANCED = 0.08, 0.05
 # The share must be so many standard errors above what chance gives.
 EXPLAINED_SES = 6

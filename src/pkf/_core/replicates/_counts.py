@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from pkf._core.compiled import Floats, Ints, row_sums
+from pkf._core.compiled import Bools, Floats, Ints, row_sums
 from pkf._core.moments import (
     Fit,
     Readings,
@@ -29,6 +29,8 @@ from pkf._core.replicates._constants import (
     BLUNTED,
     CLEARLY_MOVING,
     DISPERSION_POWERS,
+    FEWEST_COUNTED,
+    FEWEST_COUNTS,
     FEWEST_DROPOUTS,
     MOST_SUMMED,
     SLIGHTLY_SHALLOW,
@@ -102,6 +104,13 @@ class _Counting(NamedTuple):
 
 def count_precision(values: Floats, strata: Strata, logged: bool) -> Floats:
     """(genes, strata): the precision of counts whose depths are `strata.size`."""
+    precision = np.empty(values.shape)
+    for rows, _, own in strata.by_group():
+        precision[:, rows] = _group_precision(values[:, rows], own, logged)
+    return precision
+
+
+def _group_precision(values: Floats, strata: Strata, logged: bool) -> Floats:
     table = _Counting.of(values, strata.size, logged)
     rows = table.rows
     guess = table.precision(rows, np.full(rows.size, USUAL_DISPERSION))
@@ -122,16 +131,19 @@ def fit_counts(values: Floats, strata: Strata, logged: bool) -> Solution:
     """Fit normalised counts. A shallow sample is noisier, and the log of a low count is too low."""
     precision = count_precision(values, strata, logged)
     solution = fit_sources(Readings.of_replicates(values, strata), strata, precision)
-    if logged:
-        table = _Counting.of(values, strata.size, logged)
-        _remove_bias(solution, strata, table)
-        _allow_for_skew(solution.fit, values, strata, table)
+    for rows, sources, own in strata.by_group() if logged else ():
+        table = _Counting.of(values[:, rows], own.size, logged)
+        fit = solution.fit.of_groups(np.arange(strata.source.max() + 1)[sources])
+        _remove_bias(fit, solution.stratum_weight[:, rows], own, table)
+        _allow_for_skew(fit, values[:, rows], own, table)
+        solution.fit.moments.mean[:, sources] = fit.moments.mean
+        solution.fit.precision[:, sources] = fit.precision
     return solution
 
 
-def _remove_bias(solution: Solution, strata: Strata, table: _Counting) -> None:
+def _remove_bias(fit: Fit, stratum_weight: Floats, strata: Strata, table: _Counting) -> None:
     """Move each mean to where it would be at a depth of 1."""
-    (_, mean, _), weight, usual = solution.fit.moments, solution.fit.precision, table.mean[:, -1]
+    (_, mean, _), weight, usual = fit.moments, fit.precision, table.mean[:, -1]
     centre = np.interp(table.place, np.arange(usual.size), usual)[:, None]
     varies = np.fmax.reduce(mean, axis=1, keepdims=True) > np.fmin.reduce(
         mean, axis=1, keepdims=True
@@ -142,15 +154,13 @@ def _remove_bias(solution: Solution, strata: Strata, table: _Counting) -> None:
             np.interp(level[:, source], usual, table.mean[:, stratum] - usual)
             for stratum, source in enumerate(strata.source)
         ]
-        return strata.totals(np.transpose(of_strata) * solution.stratum_weight) / np.maximum(
-            weight, 1e-300
-        )
+        return strata.totals(np.transpose(of_strata) * stratum_weight) / np.maximum(weight, 1e-300)
 
     # Only a course that clearly moves has a level of its own at each point. In any other, that
     # would follow the noise.
     moves = np.nan_to_num(mean - bias(np.broadcast_to(centre, mean.shape)) - centre)
     spread = row_sums(moves, moves, weight) / np.maximum(np.count_nonzero(weight, axis=1) - 1, 1)
-    signal = 1 - CLEARLY_MOVING * pooled_variance(solution.fit)[0] / np.maximum(spread, 1e-300)
+    signal = 1 - CLEARLY_MOVING * pooled_variance(fit)[0] / np.maximum(spread, 1e-300)
     mean -= bias(centre + np.maximum(signal, 0)[:, None] * moves) * varies
 
 
@@ -158,7 +168,7 @@ def _allow_for_skew(fit: Fit, values: Floats, strata: Strata, table: _Counting) 
     """Lower the precision of shallow points, whose logs have longer tails than normal ones.
 
     Counting noise is raised until a point is no more standard errors from the gene's mean than the
-    Poisson deviance of its counts says.
+    Poisson tail of its counts says.
     """
     depth = strata.totals(strata.size[None])[0] / np.bincount(strata.source)
     shallow = np.flatnonzero(depth < SLIGHTLY_SHALLOW * np.percentile(depth, 75))
@@ -168,13 +178,34 @@ def _allow_for_skew(fit: Fit, values: Floats, strata: Strata, table: _Counting) 
     exposure = strata.totals(seen * strata.size)
     counts = strata.totals(np.nan_to_num(np.exp2(values) - 1) * strata.size)
     rate = row_sums(counts) / np.maximum(row_sums(exposure), 1e-300)
-    deviance = 2 * special.kl_div(counts, rate[:, None] * exposure)[:, shallow]
+    count, expected = counts[:, shallow].round(), rate[:, None] * exposure[:, shallow]
+    tail = np.where(
+        count < expected, special.pdtr(count, expected), special.gammainc(count, expected)
+    )
+    # Far out, the tail underflows and the deviance is as good.
+    z_squared = np.fmin(
+        special.ndtri(np.minimum(tail, 0.5)) ** 2, 2 * special.kl_div(count, expected)
+    )
     weight, mean = fit.precision, np.nan_to_num(fit.moments.mean)
     centre = row_sums(mean, weight) / np.maximum(row_sums(weight), 1e-300)
     var = 1 / np.maximum(strata.totals(seen / table.var[rows, :-1])[:, shallow], 1e-300)
-    needed = (mean[:, shallow] - centre[:, None]) ** 2 / (deviance + 1)
+    needed = (mean[:, shallow] - centre[:, None]) ** 2 / (z_squared + 1)
     at_one = (table.var[rows, -1] + USUAL_DISPERSION * table.slope[rows, -1] ** 2)[:, None]
     weight[:, shallow] /= 1 + weight[:, shallow] * np.maximum(needed - var, 0) / at_one
+
+
+def is_expressed(values: Floats, depth: Floats, strata: Strata, logged: bool) -> Bools:
+    """(genes, groups): whether a gene has enough counts, in enough samples, to be worth testing."""
+    found = []
+    for rows, _, _ in strata.by_group():
+        counts = (
+            np.nan_to_num(np.exp2(values[:, rows]) - 1 if logged else values[:, rows]) * depth[rows]
+        )
+        found.append(
+            (counts.sum(axis=1) > FEWEST_COUNTS - 0.5)
+            & ((counts > 0).sum(axis=1) >= FEWEST_COUNTED)
+        )
+    return np.transpose(found)
 
 
 def dropout_share(counts: Floats, depth: Floats, strata: Strata) -> float:

@@ -60,8 +60,8 @@ function switchMarks(row, x, path, color, top) {
 }
 
 function verdict(row) {
-  const { base } = views[row % views.length];
-  const subject = base === null ? "Over time" : `Against ${conditions[base].name}`;
+  const { base, against } = views[row % views.length];
+  const subject = base === null ? "Over time" : `Against ${against}`;
   const ends = [genes.lower[row], genes.upper[row]];
   const interval = ends.every(Number.isFinite) ? ends.map((end) => rounded(end)).join(" to ") : "or more, as a level is below detection";
   const found = isCalled(row) ? `${shapeOf(row)}, by ${rounded(genes.change[row])} (${interval})` : "not significant";

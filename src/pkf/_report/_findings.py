@@ -1,0 +1,129 @@
+"""What was found, as small tables that the command prints and the report shows."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from pkf._report._summary import Summary, View
+
+# So few genes are named, and not counted.
+_MOST_NAMED = 4
+# With so many combinations of the other factors, counts are laid out by factor.
+_FEWEST_ROWS = 2
+
+
+class Finding(NamedTuple):
+    """A table of text, with a row for each series or group, and what to say under it."""
+
+    title: str
+    table: pd.DataFrame
+    notes: list[str]
+
+
+def findings(summary: Summary) -> list[Finding]:
+    """The overview, if there are several factors, comes first."""
+    found = [_by_factor(summary), _responses(summary)]
+    return [each for each in found if each is not None]
+
+
+def _called(summary: Summary, name: str, view: View) -> pd.DataFrame:
+    table = summary.part(name, view)
+    return table[table["pval_adj"] <= summary.fdr]
+
+
+def _median(values: pd.Series) -> str:
+    if values.isna().all():
+        return ""
+    return f"{values.median():,.0f}" if values.median() >= 10 else f"{values.median():.2g}"
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    return f"{heading} ({unit})" if unit else heading
+
+
+def _table(views: Iterable[View], rows: list[dict[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, pd.Index([view.contrast.name for view in views], name="Course"))
+
+
+def _by_factor(summary: Summary) -> Finding | None:
+    """A row for each level of one factor, such as the cell type, and a column for each question."""
+    result, compared = summary.result, summary.comparisons[-1]
+    factors = result.factors
+    fixed = compared.reference if isinstance(compared.reference, dict) else {}
+    free = [name for name in factors if name not in fixed]
+    if factors.shape[1] < 2 or not free:
+        return None
+    by = result.keys.groupby if result.keys.groupby in free else factors[free].nunique().idxmax()
+    rest, cells = factors.drop(columns=by).agg(" | ".join, axis=1), dict[str, dict[str, str]]()
+    for view in summary.views():
+        place, *others = view.contrast.weights
+        if not others:
+            question = f"{rest[place]}, over time"
+        elif not fixed:
+            continue
+        else:
+            question = (
+                f"{rest[place]}, interaction"
+                if others[1:]
+                else f"{rest[place]} against {rest[others[0]]}"
+            )
+        cells.setdefault(question, {})[factors[by][place]] = (
+            f"{len(_called(summary, 'responses', view)):,}"
+        )
+    table = pd.DataFrame(cells).reindex(factors[by].unique()).fillna("").rename_axis(by)
+    return Finding(f"Genes that change, by {by}", table, []) if len(table) >= _FEWEST_ROWS else None
+
+
+def _responses(summary: Summary) -> Finding:
+    """How many genes change, which way, how far and when."""
+    result, views, rows, notes = summary.result, summary.views(), [], []
+    for view in views:
+        called, switches = _called(summary, "responses", view), summary.part("switches", view)
+        has_onsets = result.tool("switches", view.comparison).get("onset_time") is not None
+        onsets = summary.part("onsets", view) if has_onsets else None
+        rows.append(
+            {
+                "Genes tested": f"{len(summary.part('responses', view)):,}",
+                "Genes that change": f"{len(called):,}",
+                "Up": f"{(called['change'] > 0).sum():,}",
+                "Down": f"{(called['change'] < 0).sum():,}",
+                _with_unit("Typical change", "log2" * result.is_log2): _median(
+                    called["change"].abs()
+                ),
+                _with_unit("Typical onset", result.time_unit): ""
+                if onsets is None
+                else _median(onsets["onset"]),
+                "Switches": f"{len(switches):,}",
+            }
+        )
+        notes += _few_by_name(view, onsets, switches, f" {result.time_unit}".rstrip())
+    notes.append(
+        "A gene changes if it moves over time"
+        + ", or differs from its reference at any time" * (len(summary.comparisons) > 1)
+        + ". Its onset is when that starts, and a switch is any change of regulation that can be "
+        "placed in time. Typical values are medians."
+    )
+    return Finding(
+        "Which genes change, how far and when", _table(views, rows), list(dict.fromkeys(notes))
+    )
+
+
+def _few_by_name(
+    view: View, onsets: pd.DataFrame | None, switches: pd.DataFrame, unit: str
+) -> list[str]:
+    """A sentence with each switch, or else each onset, if they are few."""
+    if onsets is None:
+        return ["This result is older than the onsets. Run pkf.tl.switches again for them."]
+    if 0 < len(switches) <= _MOST_NAMED:
+        each = [
+            f"{x.gene} switches {x.direction} {'by' if x.at_start else 'at'} {x.time:.3g}{unit}"
+            for x in switches.itertuples()
+        ]
+    else:
+        each = [
+            f"{x.gene} starts {x.direction} between {x.onset_lower:.3g} and "
+            f"{x.onset_upper:.3g}{unit}"
+            for x in onsets.head(_MOST_NAMED * (len(onsets) <= _MOST_NAMED)).itertuples()
+        ]
+    return [f"{view.contrast.name}: {'; '.join(each)}."] * bool(each)
