@@ -6,9 +6,6 @@ trap 'rm -rf "$work"' EXIT
 if [ -z "${PKF_DATA:-}" ] && [ -d "$root/../shared/data" ]; then
   export PKF_DATA="$root/../shared/data"
 fi
-if [ -n "${PKF_DATA:-}" ]; then
-  export PKF_CACHE="${PKF_CACHE:-$PKF_DATA/liver_clock/original}"
-fi
 
 # Compile only the modules that get imported, and each just once.
 export PIP_COMPILE=0

@@ -7,6 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 import pkf
 from common import first_replicates, main, real_counts, show
+from comparisons import cell_types, interactions
 from experiments import (
     CLOCK_GENES,
     DESIGNS,
@@ -257,6 +258,8 @@ if __name__ == "__main__":
             responses_in_real_data,
             responses,
             response_sizes,
+            cell_types,
+            interactions,
             onsets,
             onsets_in_real_data,
             switches,

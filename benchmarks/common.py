@@ -123,16 +123,14 @@ def spread(values):
     return f"{middle} ({low} to {high})"
 
 
-def rivals_in_r(counts, *methods):
-    """The p-values of the methods of rivals.R on raw counts, and the seconds inside R."""
+def rivals_in_r(counts, *methods, script="rivals.R"):
+    """The p-values of a script's methods, and the seconds inside R."""
     if not shutil.which("Rscript"):
         raise NoRError
     with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder) / "counts.tsv", counts.X.T, "%d", "\t")
-        counts.obs[["time", "condition"]].to_csv(
-            Path(folder) / "samples.tsv", sep="\t", index=False
-        )
-        script = Path(__file__).with_name("rivals.R")
+        np.savetxt(Path(folder) / "counts.tsv", counts.X.T, "%.10g", "\t")
+        counts.obs.to_csv(Path(folder) / "samples.tsv", sep="\t", index=False)
+        script = Path(__file__).with_name(script)
         done = subprocess.run(
             ["Rscript", script, folder, *methods], capture_output=True, check=True
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import special
+from scipy import sparse, special
 
 import pkf
 
@@ -371,3 +371,51 @@ def timed_responses(rng, kind, times, n_genes=1500, n_replicates=3, dispersion=0
     }
     adata.var = adata.var.join(pd.DataFrame(truth, adata.var_names[:n]))
     return adata
+
+
+def cell_atlas(rng, n_genes, cells_per_type, n_times=4, n_mice=3):
+    """The design of cells in two genotypes, and a function that draws the counts of some of them.
+
+    Each type has its own profile, with a fifth of the genes off. A tenth of the genes respond in
+    both genotypes, and another tenth in the knock-out alone: `differs` marks those in each type.
+    Mice, and a mouse's cell types, differ by about 10%, and a sample's number of cells varies
+    threefold.
+    """
+    n_types = len(cells_per_type)
+    samples = pd.MultiIndex.from_product(
+        [range(n_types), range(2), range(n_times), range(n_mice)],
+        names=["type", "ko", "day", "copy"],
+    ).to_frame(index=False)
+    kind, ko, day, _ = samples.to_numpy().T
+    mouse = samples.groupby(["ko", "day", "copy"]).ngroup().to_numpy()
+    role, size = rng.random((n_types, n_genes)), rng.uniform(0.7, 2, (n_types, n_genes))
+    size *= rng.choice([-1, 1], size.shape) * (role < 0.2)
+    level = rng.normal(-4.5, 2, n_genes) + rng.normal(0, 1, size.shape) - 12 * (role > 0.8)
+    moves = np.where(role < 0.1, 1, 0)[kind] * ko[:, None] + (role >= 0.1)[kind]
+    level = level[kind] + size[kind] * moves * -np.expm1(-day[:, None] / 1.2)
+    level += rng.normal(0, 0.12, (mouse.max() + 1, n_genes))[mouse] + rng.normal(
+        0, 0.12, level.shape
+    )
+    sample = np.repeat(
+        samples.index,
+        np.ceil(np.take(cells_per_type, kind) * rng.lognormal(0, 0.55, kind.size)).astype(int),
+    )
+    obs = pd.DataFrame(
+        {
+            "day": day[sample],
+            "genotype": pd.Categorical.from_codes(ko[sample], ["WT", "KO"]),
+            "cell_type": pd.Categorical.from_codes(
+                kind[sample], [f"type{i}" for i in range(n_types)]
+            ),
+            "mouse": pd.Categorical(mouse[sample]),
+        }
+    ).rename(index=str)
+    mean = (2**level).astype(np.float32)
+
+    def counts(rows):
+        own = mean[sample[rows]]
+        return sparse.csr_matrix(
+            rng.poisson(own * rng.standard_exponential(own.shape, np.float32)).astype(np.float32)
+        )
+
+    return obs, counts, role < 0.1

@@ -14,8 +14,9 @@ import scanpy as sc
 from scipy import sparse
 
 import pkf
-from common import main, real_path, show, side_by_side
-from experiments import make
+from common import main, real_path, rivals_in_r, show, side_by_side
+from comparisons import for_edger
+from experiments import cell_atlas, make
 
 N_GENES, PER_CELL, CELLS_PER_BLOCK = 20_000, 1000, 20_000
 
@@ -30,6 +31,28 @@ adata = anndata.experimental.read_lazy(path) if lazy else anndata.read_h5ad(path
 pkf.tl.filter(adata, "time", "condition", sample_key="donor")
 peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]
 print(time.perf_counter() - start, int(peak) / 1e6)
+"""
+
+TIMED = """
+import re, sys, time, anndata, pkf
+start = time.perf_counter()
+{}
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(time.perf_counter() - start, int(peak) / 1e6)
+"""
+RUN = "import pkf.cli; pkf.cli.main(standalone_mode=False)"
+RESPOND = """
+cells = anndata.read_h5ad(sys.argv[1], backed="r")
+sums = pkf.pp.pseudobulk(cells, "mouse", "day", ["genotype", "cell_type"])
+pkf.pp.normalize(sums, groupby="cell_type")
+pkf.tl.filter(sums, "day", ["genotype", "cell_type"])
+pkf.tl.responses(sums, {"genotype": "WT"})
+"""
+AGGREGATE = """
+import scanpy
+cells = anndata.read_h5ad(sys.argv[1])
+sums = scanpy.get.aggregate(cells, ["mouse", "day", "genotype", "cell_type"], "sum")
+anndata.AnnData(sums.layers["sum"], obs=sums.obs).write_h5ad(sys.argv[2])
 """
 
 
@@ -100,6 +123,58 @@ def from_disk():
     show(["cells", "opened by", "seconds", "peak memory (GB)"], rows)
 
 
+def write_atlas(path):
+    """A million cells of 20 types. To save time, a sample repeats its first 100 cells."""
+    sizes = np.geomspace(7700, 20, 20).round().astype(int)
+    obs, counts, _ = cell_atlas(np.random.default_rng(0), N_GENES, sizes, n_times=5)
+    anndata.AnnData(sparse.csr_matrix((len(obs), N_GENES), dtype=np.float32), obs=obs).write_h5ad(
+        path
+    )
+    with h5py.File(path, "r+") as file:
+        del file["X"]
+        for rows in obs.groupby(["cell_type", "mouse"], observed=True).indices.values():
+            drawn = counts(rows[:100])
+            piece = drawn[np.arange(rows.size) % drawn.shape[0]]
+            piece.indptr = piece.indptr.astype(np.int64)
+            if "X" in file:
+                anndata.io.sparse_dataset(file["X"]).append(piece)
+            else:
+                anndata.io.write_elem(file, "X", piece, dataset_kwargs={"indptr_dtype": "int64"})
+    return len(obs)
+
+
+def cells_to_report():
+    """Each run is a process of its own. edgeR's time leaves out passing it the sums."""
+    with tempfile.TemporaryDirectory() as folder:
+        n_cells = write_atlas(path := Path(folder) / "cells.h5ad")
+        flags = (
+            "--time-key day --condition-key genotype --condition-key cell_type --sample-key mouse "
+            "--pseudobulk --normalize --normalize-by cell_type --reference genotype=WT "
+            f"--report {folder}/r.html"
+        )
+        rows = []
+        for name, script in (
+            ("pkf run", RUN),
+            ("sums to responses, in Python", RESPOND),
+            ("sc.get.aggregate", AGGREGATE),
+        ):
+            arguments = (
+                ["run", path, *flags.split()] if script is RUN else [path, f"{folder}/sums.h5ad"]
+            )
+            done = subprocess.run(
+                [sys.executable, "-c", TIMED.format(script), *arguments],
+                capture_output=True,
+                check=True,
+            )
+            rows.append((name, *map(float, done.stdout.split()[-2:])))
+        sums = for_edger(anndata.read_h5ad(f"{folder}/sums.h5ad"))
+        rows.append(("then edgeR", rivals_in_r(sums, "edgeR", script="by_type.R")[1], ""))
+    print(
+        f"{n_cells:,} cells in {sums.n_obs} samples, whose sums take {sums.X.size * 8e-9:.2f} GB.\n"
+    )
+    show(["what", "seconds", "peak memory (GB)"], rows)
+
+
 def real_cells():
     myoblast = anndata.read_h5ad(real_path("single_cell/myoblast.h5ad"))
     sc.pp.log1p(myoblast)
@@ -126,4 +201,4 @@ def real_cells():
 
 
 if __name__ == "__main__":
-    main([in_memory, from_disk, real_cells])
+    main([in_memory, from_disk, cells_to_report, real_cells])

@@ -23,6 +23,10 @@ _PARAMETERS = {
         'The axis of time: `"linear"`, `"log"`, or `"rank"`, which spaces the samples evenly.\n'
         '    `"auto"` is `"rank"` for very uneven times, and else `"linear"`.'
     ),
+    "cache_dir": (
+        "Where downloads are kept. By default the folder that the environment variable\n"
+        "    `PKF_CACHE` names, or else the user's cache folder. A copy in `PKF_DATA` serves too."
+    ),
     "layer": "Use this layer, not `X`.",
 }
 

@@ -1,5 +1,6 @@
 import shutil
 
+import anndata
 import numpy as np
 import pooch
 import pytest
@@ -58,8 +59,10 @@ def offline(monkeypatch):
 def test_liver_clock_from_a_filled_cache(tmp_path, monkeypatch):
     for table in real_path("liver_clock/original").glob("*.csv"):
         shutil.copyfile(table, tmp_path / table.name)
+    expected = real_table("liver_clock")
     monkeypatch.setenv("PKF_CACHE", str(tmp_path))
-    adata, expected = pkf.datasets.liver_clock(), real_table("liver_clock")
+    monkeypatch.delenv("PKF_DATA")
+    adata = pkf.datasets.liver_clock()
     assert adata.shape == expected.shape
     expected = expected[adata.obs_names, adata.var_names]
     np.testing.assert_array_equal(adata.X, expected.X)
@@ -72,3 +75,12 @@ def test_a_damaged_cache_is_not_trusted(tmp_path):
     (tmp_path / "Aviram_WT_raw.csv").write_text("gene,a\nx,1\n")
     with pytest.raises(OSError, match=r"Could not fetch .*Aviram_WT_raw\.csv"):
         pkf.datasets.liver_clock(tmp_path)
+
+
+@pytest.mark.usefixtures("offline")
+def test_the_primate_cells_are_found_among_the_real_data():
+    expected = anndata.read_h5ad(real_path("single_cell/primate.h5ad"))
+    adata = pkf.datasets.primate()
+    np.testing.assert_array_equal(adata.X.toarray(), expected.X.toarray())
+    assert adata.obs["day"].tolist() == expected.obs["time"].tolist()
+    assert adata.obs["line"].tolist() == expected.obs["line"].tolist()

@@ -43,6 +43,7 @@ class Evidence:
         self, result: Result, n_jobs: int | None, logged: bool = False, fewest: int = MIN_POINTS
     ) -> None:
         self.result, self.n_jobs = result, n_jobs
+        self._groups = result.groups.repeat([course.times.size for course in result.courses])
         with progress_bar(None, "Estimating the noise"):
             of_logs = logged and result.remembered("logs", partial(read_log_measurements, result))
             self._fitted_logs, self._takes_logs = bool(of_logs), logged and not of_logs
@@ -54,8 +55,8 @@ class Evidence:
             self.noises, self.between = result.remembered(self._kind, self._estimate_noise)
         self.reasons = self._reasons(fewest)
 
-    def _estimate_noise(self) -> tuple[list[Noise], Between | None]:
-        """Each condition's noise, and each gene's variance between subjects if there are any."""
+    def _estimate_noise(self) -> tuple[list[Noise], dict[int, Between | None]]:
+        """Each condition's noise, and in each group, the genes' variance between subjects."""
         courses, source = self.result.courses, self.result.source
         noises = estimate_noise(
             self.moments,
@@ -67,13 +68,16 @@ class Evidence:
         )
         noises = [self._rounded(noise, c.points) for noise, c in zip(noises, courses, strict=True)]
         if self._nuisance is None or self._effects is None:
-            return noises, None
+            return noises, {}
         level = np.empty((len(self._effects), source.max() + 1))
         for noise, course in zip(noises, courses, strict=True):
             level[:, source[course.points]] = np.nan_to_num(noise.level)[:, None]
-        return noises, between_variance(
-            self._nuisance, self._effects, level, gene_means(self.moments.mean)
-        )
+        between = {}
+        for group in np.unique(self.result.groups):
+            points = self._groups == group
+            offsets = self._nuisance.offset_squares(self._effects, level, source[points])
+            between[group] = between_variance(offsets, gene_means(self.moments.mean[:, points]))
+        return noises, between
 
     def _rounded(self, noise: Noise, points: slice | Ints) -> Noise:
         """The noise at these points, raised to the step that the readings were rounded to."""
@@ -184,7 +188,8 @@ class Evidence:
             if self.drift is not None:
                 data = self._with_drift(data, rows, points)
             if self._nuisance is not None:
-                between = self.between and Between._make(each[rows] for each in self.between)
+                between = self.between.get(self._groups[points[0]])
+                between = between and Between._make(each[rows] for each in between)
                 data = with_nuisance(data, self._nuisance.loadings(rows, sources), between)
             return work(rows, data.logged() if self._takes_logs else data)
 

@@ -28,7 +28,7 @@ def findings(summary: Summary) -> list[Finding]:
 
 
 def _called(summary: Summary, name: str, view: View) -> pd.DataFrame:
-    table = summary.part(name, view)
+    table = summary.stored(name, view)
     return table[table["pval_adj"] <= summary.fdr]
 
 
@@ -84,7 +84,7 @@ def _responses(summary: Summary) -> Finding:
         onsets = summary.part("onsets", view) if has_onsets else None
         rows.append(
             {
-                "Genes tested": f"{len(summary.part('responses', view)):,}",
+                "Genes tested": f"{summary.stored('responses', view)['pval'].count():,}",
                 "Genes that change": f"{len(called):,}",
                 "Up": f"{(called['change'] > 0).sum():,}",
                 "Down": f"{(called['change'] < 0).sum():,}",

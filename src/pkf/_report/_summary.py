@@ -106,14 +106,18 @@ class Summary:
         return self.call(get, name)
 
     def part(self, name: str, view: View) -> pd.DataFrame:
-        """One view's rows of a getter's table, without the genes that were not tested."""
+        """One view's onsets or switches."""
         name += _VERSUS * bool(view.comparison.tag)
         if name not in self._tables:
             table = self.table(name)
-            table = table[table["pval"].notna()] if "pval" in table else table
             place = self.result.conditions.get_indexer(table["condition"])
             self._tables[name] = table.set_axis(place).sort_index(kind="stable")
         return self._tables[name].loc[view.contrast.condition : view.contrast.condition]
+
+    def stored(self, tool: str, view: View) -> pd.DataFrame:
+        """What a tool stored of one view, for each gene. It is lighter than a getter's table."""
+        rows = self.result.tool(tool, view.comparison).rows()
+        return pd.DataFrame({name: array[:, view.column] for name, array in rows.items()})
 
     def changes(self, comparison: Comparison) -> pd.DataFrame:
         """The listed switches and the other onsets of all genes."""

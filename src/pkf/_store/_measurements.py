@@ -106,14 +106,18 @@ def read_measurements(result: Result) -> Measurements:
     strata, effects, ratio = stored_strata(result), stored_effects(result), stored_ratio(result)
     nuisance = None
     if strata is not None and (values := result.optional("replicate_values")) is not None:
-        values = np.where(n.any(axis=1, keepdims=True), values.astype(np.float64), np.nan)
-        solution = (
+        values = values.astype(np.float64, copy=False)
+        if not n.any(axis=1).all():
+            values = np.where(n.any(axis=1, keepdims=True), values, np.nan)
+        counts = result.note("counts")
+        again, nuisance, effects = (
             fit_counts(values, strata, counts == "log2")
-            if (counts := result.note("counts"))
-            else fit_sources(Readings.of_replicates(values, strata), strata, ratio)
+            if counts
+            else fit_sources(Readings.of_replicates(values, strata), strata, ratio)[:3]
         )
-        data, (nuisance, effects) = Readings.of_replicates(values, strata), solution[1:3]
-        again = keep_constant(solution.fit, data, strata, result.source, result.courses)
+        again = keep_constant(
+            again, Readings(~np.isnan(values), values), strata, result.source, result.courses
+        )
         again.erase(n == 0)
         absent = counted > n
         again.moments.n[absent], again.moments.mean[absent] = 1, moments.mean[absent]

@@ -26,5 +26,5 @@ def demo_command(folder: Path | None, force: bool) -> None:
         pp.normalize(adata)
         tl.filter(adata, "time", "condition")
         summary = Summary(adata, against="clock_off")
-        analyse(summary, wait, reach=1, smooth=True, n_jobs=None)
+        analyse(summary, wait, reach=1, smooth=True, destination=destination)
     destination.write(summary, "pkf demo: simulated data", None, lambda: None)

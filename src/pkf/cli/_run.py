@@ -98,10 +98,11 @@ def run_command(
             options["layer"] = normalized(adata, options["layer"], options["key_added"], **scaling)
         _note_other_layer(adata, options["layer"], options["key_added"])
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
+        options["to_layers"] = bool(destination.output) and options["to_layers"]
         tl.filter(adata, **options)
         against = read_reference(reference, Result(adata, options["key_added"]))
         summary = Summary(adata, options["key_added"], gene_symbols, fdr, against, interaction)
-        analyse(summary, wait, reach, smooth, destination.n_jobs, min_change, allow_offset)
+        analyse(summary, wait, reach, smooth, destination, min_change, allow_offset)
         destination.write(
             summary,
             f"Time courses of {source[0].resolve().parent.name if source[1:] else source[0].name}",
@@ -115,23 +116,25 @@ def analyse(
     wait_for_scan: Callable[[], None],
     reach: int,
     smooth: bool,
-    n_jobs: int | None,
+    destination: Destination,
     min_change: float = 0.0,
     allow_offset: bool = False,
 ) -> None:
     """Run the tests on a filtered object, and print the design and the findings."""
     say_design(summary)
-    shared: dict[str, Any] = {"key": summary.key, "n_jobs": n_jobs}
+    shared: dict[str, Any] = {"key": summary.key, "n_jobs": destination.n_jobs}
     comparisons = summary.comparisons
-    if comparisons[1:] and not summary.interaction:
-        tl.compare(summary.adata, summary.reference, **shared)
     for each in comparisons:
         offset = allow_offset and each is comparisons[-1]
         tl.responses(
             summary.adata, **each.arguments, min_change=min_change, allow_offset=offset, **shared
         )
-    tl.rank_genes(summary.adata, **shared)
-    tl.change_points(summary.adata, reach=reach, **shared)
+    # The report does not show the checks of the model.
+    if destination.output or destination.tables or destination.plots:
+        if comparisons[1:] and not summary.interaction:
+            tl.compare(summary.adata, summary.reference, **shared)
+        tl.rank_genes(summary.adata, **shared)
+        tl.change_points(summary.adata, reach=reach, **shared)
     if smooth:
         tl.smooth(summary.adata, **shared)
     wait_for_scan()

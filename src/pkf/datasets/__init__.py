@@ -1,7 +1,8 @@
-"""Simulated data with a known truth, and one real study."""
+"""Simulated data with a known truth, and real studies."""
 
 from pkf.datasets._circadian import circadian
 from pkf.datasets._liver_clock import liver_clock
 from pkf.datasets._population import population
+from pkf.datasets._primate import primate
 
-__all__ = ["circadian", "liver_clock", "population"]
+__all__ = ["circadian", "liver_clock", "population", "primate"]

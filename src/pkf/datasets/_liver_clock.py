@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from pkf._docs import documented
+from pkf.datasets._fetch import fetch
+
 _FOLDER = (
     "https://raw.githubusercontent.com/elysialuo/Circadian-Transcriptomics-Project/"
     "d936fe6d610fb04c6ae1e3e00f2206a5de4130bb/data/Aviram_raw_data/"
@@ -21,6 +24,7 @@ _CREDIT = (
 )
 
 
+@documented
 def liver_clock(cache_dir: str | os.PathLike[str] | None = None) -> AnnData:
     """Fetch mouse liver RNA-seq with a working clock (WT) and without one (PerDKO).
 
@@ -30,9 +34,7 @@ def liver_clock(cache_dir: str | os.PathLike[str] | None = None) -> AnnData:
 
     Parameters
     ----------
-    cache_dir
-        Where the tables are kept. By default the folder that the environment variable `PKF_CACHE`
-        names, or else the user's cache folder.
+    $cache_dir
 
     Returns
     -------
@@ -44,20 +46,11 @@ def liver_clock(cache_dir: str | os.PathLike[str] | None = None) -> AnnData:
     >>> pkf.datasets.liver_clock().shape  # doctest: +SKIP
     (94, 11526)
     """
-    import pooch
-
-    folder = cache_dir or os.environ.get("PKF_CACHE") or pooch.os_cache("pkf")
-    cache = pooch.create(folder, _FOLDER, registry=dict(_SHA256))
-    tables = []
-    for name in _SHA256:
-        try:
-            path = cache.fetch(name)
-        except OSError as error:
-            raise OSError(
-                f"Could not fetch {_FOLDER}{name}. Check the connection, or put an unchanged copy "
-                f"of the file in {cache.abspath}."
-            ) from error
-        tables.append(pd.read_csv(path, index_col=0, keep_default_na=False))
+    paths = (
+        fetch(_FOLDER + name, sha256, f"liver_clock/original/{name}", cache_dir)
+        for name, sha256 in _SHA256.items()
+    )
+    tables = [pd.read_csv(path, index_col=0, keep_default_na=False) for path in paths]
     counts = pd.concat(tables, axis=1, join="inner")
     obs = counts.columns.to_series().str.extract(_SAMPLE_NAME)
     obs["time"] = obs["time"].astype(float)

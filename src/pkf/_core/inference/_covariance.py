@@ -7,7 +7,7 @@ import numpy as np
 from pkf._core.compiled import Floats
 from pkf._core.inference._constants import FEWEST_BETWEEN_DF
 from pkf._core.inference._estimates import Estimates
-from pkf._core.moments import Nuisance
+from pkf._core.moments import OffsetSquares
 from pkf._core.noise import moderated
 
 
@@ -19,17 +19,14 @@ class Between(NamedTuple):
     df: Floats
 
 
-def between_variance(
-    nuisance: Nuisance, effects: Floats, level: Floats, mean: Floats
-) -> Between | None:
+def between_variance(offsets: OffsetSquares, mean: Floats) -> Between | None:
     """The variance of the fitted offsets less what noise gives them, moderated over genes.
 
     This is the method of moments for random intercepts, from the finest grouping to the coarsest.
-    `level` is the noise of each (gene, source). The prior follows the genes' `mean`, since low
-    counts have more noise beside the same offsets.
+    The prior follows the genes' `mean`, since low counts have more noise beside the same offsets.
     """
-    squares, by_noise, df, by_variance = nuisance.offset_squares(effects, level)
-    ratio, fewest_df = np.zeros_like(squares), np.full(len(effects), np.inf)
+    squares, by_noise, df, by_variance = offsets
+    ratio, fewest_df = np.zeros_like(squares), np.full(mean.size, np.inf)
     random = np.flatnonzero(df.max(axis=1) >= FEWEST_BETWEEN_DF)
     for k in random[::-1]:
         per_df = 1 / np.where(df[k] > 0, df[k], np.inf)

@@ -11,7 +11,7 @@ from pkf._core.moments._fit import (
     pooled_variance,
 )
 from pkf._core.moments._moments import LARGEST_VALUE, Course, Courses, Moments, out_of_range
-from pkf._core.moments._nuisance import Nuisance, between_batches
+from pkf._core.moments._nuisance import Nuisance, OffsetSquares, between_batches
 from pkf._core.moments._reduce import empty_moments, is_compilable, merge_into, reduce_block
 from pkf._core.moments._strata import Strata
 
@@ -22,6 +22,7 @@ __all__ = [
     "Fit",
     "Moments",
     "Nuisance",
+    "OffsetSquares",
     "Readings",
     "Solution",
     "Strata",

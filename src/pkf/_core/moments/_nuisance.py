@@ -47,8 +47,7 @@ class _LinkedStrata:
         batches = np.unique(own.groupings[own.groupings >= 0])
         coarse_first = np.argsort([np.unique(x).size for x in strata.groupings], kind="stable")
         members = np.array([own.groupings[k][:, None] == batches for k in coarse_first])
-        n_slopes, group = own.covariates.shape[1], 0 if own.group is None else own.group[0]
-        self.columns = np.append(batches, strata.n_batches + group * n_slopes + np.arange(n_slopes))
+        self.columns = own.columns(strata.n_batches)
         self.stretch: Floats = np.append(np.ones(batches.size), _STRETCH ** between_batches(own))
         self.design: Floats = np.hstack([members.any(axis=0), own.covariates], dtype=float)
         self.design *= self.stretch
@@ -212,10 +211,10 @@ class Nuisance:
         local = np.searchsorted(part.sources, sources)
         return part.strata.by_visit(part.weight[patterns], local), place
 
-    def offset_squares(self, effects: Floats, level: Floats) -> OffsetSquares:
-        """`level` is the noise of each (gene, source)."""
+    def offset_squares(self, effects: Floats, level: Floats, sources: Ints) -> OffsetSquares:
+        """Of the batches of these sources. `level` is the noise of each (gene, source)."""
         found = []
-        for part in self.parts:
+        for part in (self.parts[i] for i in np.unique(self.part_of[sources])):
             own = level[:, part.sources]
             noise = own.sum(axis=1) / np.maximum(np.count_nonzero(own, axis=1), 1)
             unit = np.sqrt(np.where(noise > 0, noise, np.inf))[:, None]

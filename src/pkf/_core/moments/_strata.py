@@ -60,6 +60,12 @@ class Strata(NamedTuple):
         """1 if there are none."""
         return 1 if self.group is None else int(self.group.max()) + 1
 
+    def columns(self, n_batches: int) -> Ints:
+        """Where the batches and slopes of these strata, of one group, lie among all the effects."""
+        n_slopes, group = self.covariates.shape[1], 0 if self.group is None else self.group[0]
+        slopes = n_batches + group * n_slopes + np.arange(n_slopes)
+        return np.append(np.unique(self.groupings[self.groupings >= 0]), slopes)
+
     def by_group(self) -> Iterator[tuple[Any, Any, "Strata"]]:
         """Each group's rows and sources, and its strata as if there were no others."""
         if self.group is None:

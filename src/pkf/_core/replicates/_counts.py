@@ -17,6 +17,8 @@ from scipy import special
 from pkf._core.compiled import Bools, Floats, Ints, row_sums
 from pkf._core.moments import (
     Fit,
+    Moments,
+    Nuisance,
     Readings,
     Solution,
     Strata,
@@ -127,17 +129,42 @@ def _group_precision(values: Floats, strata: Strata, logged: bool) -> Floats:
     return table.precision(rows, in_steps(dispersion, DISPERSION_POWERS))
 
 
-def fit_counts(values: Floats, strata: Strata, logged: bool) -> Solution:
-    """Fit normalised counts. A shallow sample is noisier, and the log of a low count is too low."""
-    precision = count_precision(values, strata, logged)
+def fit_counts(
+    values: Floats, strata: Strata, logged: bool
+) -> tuple[Fit, Nuisance | None, Floats | None]:
+    """Fit normalised counts, group by group, and give the first three parts of a `Solution`.
+
+    A shallow sample is noisier, and the log of a low count is too low.
+    """
+    if strata.group is None:
+        return _fit_group(values, strata, logged, _group_precision(values, strata, logged))[:3]
+    precision, shape = (
+        count_precision(values, strata, logged),
+        (len(values), strata.source.max() + 1),
+    )
+    n, (mean, var, weight, df) = np.empty(shape, np.int32), np.empty((4, *shape))
+    n_slopes = strata.covariates.shape[1]
+    effects = np.zeros((len(values), strata.n_batches + strata.n_groups * n_slopes))
+    for rows, sources, own in strata.by_group():
+        fit, _, own_effects, *_ = _fit_group(values[:, rows], own, logged, precision[:, rows])
+        for whole, part in zip((n, mean, var, weight, df), (*fit.moments, *fit[1:]), strict=True):
+            whole[:, sources] = part
+        if own_effects is not None:
+            effects[:, strata.take(rows).columns(strata.n_batches)] = own_effects
+    nuisance = (
+        Nuisance(strata, Readings.of_replicates(values, strata).n, precision)
+        if strata.has_nuisance
+        else None
+    )
+    return Fit(Moments(n, mean, var), weight, df), nuisance, effects
+
+
+def _fit_group(values: Floats, strata: Strata, logged: bool, precision: Floats) -> Solution:
     solution = fit_sources(Readings.of_replicates(values, strata), strata, precision)
-    for rows, sources, own in strata.by_group() if logged else ():
-        table = _Counting.of(values[:, rows], own.size, logged)
-        fit = solution.fit.of_groups(np.arange(strata.source.max() + 1)[sources])
-        _remove_bias(fit, solution.stratum_weight[:, rows], own, table)
-        _allow_for_skew(fit, values[:, rows], own, table)
-        solution.fit.moments.mean[:, sources] = fit.moments.mean
-        solution.fit.precision[:, sources] = fit.precision
+    if logged:
+        table = _Counting.of(values, strata.size, logged)
+        _remove_bias(solution.fit, solution.stratum_weight, strata, table)
+        _allow_for_skew(solution.fit, values, strata, table)
     return solution
 
 
