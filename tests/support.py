@@ -2,6 +2,7 @@
 
 import functools
 import html
+import io
 import json
 import os
 import re
@@ -147,6 +148,14 @@ def files():
 def report_text(path="r.html"):
     body = Path(path).read_text("utf-8").partition("<body>")[2].partition("<script")[0]
     return html.unescape(re.sub(r"<[^>]*>", "", body))
+
+
+def report_findings(title="Which genes change", path="r.html"):
+    """The table under that heading, with numbers as numbers."""
+    table = Path(path).read_text("utf-8").partition(f"<h3>{title}")[2].partition("</table>")[0]
+    rows = [re.findall(r"<t[hd](?: [^>]*)?>(.*?)</t", row) for row in table.split("<tr>")[1:]]
+    text = "\n".join(html.unescape("\t".join(row)) for row in rows)
+    return pd.read_csv(io.StringIO(text), sep="\t", index_col=0, thousands=",")
 
 
 def report_data(name="gene", path="r.html"):

@@ -166,14 +166,14 @@ def test_a_list_of_conditions_skips_short_combinations():
     adata = experiment(n_replicates=4)
     adata.obs["type"] = np.where(adata.obs["replicate"] < 2, "T", "B")
     adata = adata[
-        ~((adata.obs["condition"] == "b") & (adata.obs["type"] == "B") & (adata.obs["time"] > 1))
+        ~((adata.obs["condition"] == "b") & (adata.obs["type"] == "B") & (adata.obs["time"] > 0))
     ].copy()
-    with pytest.warns(UserWarning, match=r"'b \| B' has 2"):
+    with pytest.warns(UserWarning, match=r"'b \| B' has 1"):
         filtered(adata, condition_key=["condition", "type"])
     assert pkf.get.scores(adata).columns.tolist() == ["a | B", "a | T", "b | T"]
     alone = filtered(adata[(adata.obs["condition"] == "b") & (adata.obs["type"] == "T")].copy())
     np.testing.assert_allclose(adata.varm["pkf_Q"][:, 12:], alone.varm["pkf_Q"])
-    with pytest.raises(ValueError, match="three times"):
+    with pytest.raises(ValueError, match="two times"):
         filtered(adata, condition_key=["condition", "time"])
 
 

@@ -60,7 +60,8 @@ def test_gene_symbols_and_unknown_genes(name):
     by_symbol = getter(adata, genes="Sym2", gene_symbols="symbol")
     assert set(by_symbol["gene"]) == {"Sym2"}
     pd.testing.assert_frame_equal(
-        by_symbol.drop(columns="gene"), getter(adata, genes="g2").drop(columns="gene")
+        by_symbol.drop(columns="gene").rename(columns={"gene_id": "gene"}),
+        getter(adata, genes="g2"),
     )
     with pytest.raises(KeyError, match="Did you mean 'Sym2'"):
         getter(adata, genes="SYM2", gene_symbols="symbol")

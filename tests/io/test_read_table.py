@@ -3,6 +3,7 @@ import datetime
 import gzip
 import logging
 import unicodedata
+import warnings
 
 import numpy as np
 import openpyxl
@@ -319,13 +320,17 @@ def test_real_tables(name, n_annotations, times, n_replicates):
     assert counts.max() == n_replicates
 
 
-def test_salmon_with_its_sheet_reads_and_then_has_too_few_times():
+def test_salmon_with_its_sheet_reads_and_its_two_times_are_tested():
     adata = read_table(
         real_path("tables/salmon.merged.gene_counts.tsv"), real_path("tables/salmon_Metadata.csv")
     )
     assert adata.obs.loc["T3_7671", ["time", "family"]].tolist() == [3, "CR4"]
-    with pytest.raises(ValueError, match="at least three times"):
+    pkf.pp.normalize(adata)
+    with pytest.warns(UserWarning, match="three times for a path|leaves out|stand"):
         pkf.tl.filter(adata, "time")
+    with warnings.catch_warnings(action="ignore"):
+        pkf.tl.responses(adata)
+    assert (pkf.get.responses(adata)["pval_adj"] < 0.05).any()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import sparse
 import pkf
 from pkf._report import _page
 from pkf.cli import main
-from support import STORED, report_data, report_text
+from support import STORED, report_data, report_findings, report_text
 
 
 @pytest.fixture
@@ -29,11 +29,9 @@ def test_it_runs_what_is_missing_and_leaves_the_object_alone(adata):
     pkf.tl.responses(adata, "clock_off")
     pkf.tl.switches(adata)
     differing = (pkf.get.responses(adata, "clock_off")["pval_adj"] <= 0.1).sum()
-    found = (
-        pkf.get.switches(adata, 0.1).query("condition == 'clock_on'")["direction"].value_counts()
-    )
-    assert f"clock_on against clock_off: {differing} genes differ" in text
-    assert f"clock_on: {found['up']} switches up and {found['down']} down" in text
+    found = pkf.get.switches(adata, 0.1).query("condition == 'clock_on'")
+    assert report_findings().loc["clock_on against clock_off", "Genes that change"] == differing
+    assert report_findings().loc["clock_on", "Switches"] == len(found)
     parts = [
         "Sample quality",
         "None were recorded",
@@ -100,8 +98,8 @@ def test_a_result_of_format_1_and_a_single_series():
     adata = pkf.datasets.population()
     pkf.tl.filter(adata, "time", model="birth_death")
     text = report_text(pkf.report(adata, "r.html"))
-    assert "1 gene responds" in text
-    found = re.search(r"population up at ([\d.]+); population down at ([\d.]+)\.", text)
+    assert report_findings()["Genes that change"].tolist() == [1]
+    found = re.search(r"switches up at ([\d.]+); population switches down at ([\d.]+)\.", text)
     assert [float(time) for time in found.groups()] == pytest.approx([5, 15], abs=0.25)
     assert "exponential growth" in text
 

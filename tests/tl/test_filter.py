@@ -150,7 +150,7 @@ def test_unlabelled_observations_are_counted_and_left_out():
     [
         ({"time_key": "Tme"}, KeyError, "Did you mean 'time'"),
         ({"condition_key": "cond"}, KeyError, "Did you mean 'condition'"),
-        ({"condition_key": "time"}, ValueError, "at least three times"),
+        ({"condition_key": "time"}, ValueError, "at least two times"),
         ({"time_key": "condition"}, ValueError, "Cannot read a time from 'a', 'b'"),
         ({"layer": "counts"}, KeyError, "adata.layers"),
         ({"model": "logistic"}, ValueError, "'birth_death'"),

@@ -18,7 +18,7 @@ from support import (
     real_counts,
     real_table,
     report_data,
-    report_text,
+    report_findings,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no replicates|stand out)")
@@ -197,7 +197,8 @@ def test_a_vague_first_change_is_drawn_beside_a_listed_later_one():
     top = pkf.pl.switches(adata).axes[0]
     assert sum(abs(line.get_ydata()).sum() for line in top.lines[:2]) >= len(pkf.get.onsets(adata))
     pkf.report(adata, "r.html")
-    assert f"{len(first)} down; a quarter by" in report_text()
+    typical = pkf.get.onsets(adata)["onset"].median()
+    assert report_findings()["Typical onset"].item() == pytest.approx(typical, rel=0.05)
     assert sum(map(sum, report_data("overview")["views"][0]["counts"]["onsets"]["down"])) >= len(
         first
     )

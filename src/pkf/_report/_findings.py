@@ -97,7 +97,8 @@ def _responses(summary: Summary) -> Finding:
                 "Switches": f"{len(switches):,}",
             }
         )
-        notes += _few_by_name(view, onsets, switches, f" {result.time_unit}".rstrip())
+        if onsets is None or len(called) <= _MOST_NAMED:
+            notes += _few_by_name(view, onsets, switches, f" {result.time_unit}".rstrip())
     notes.append(
         "A gene changes if it moves over time"
         + ", or differs from its reference at any time" * (len(summary.comparisons) > 1)

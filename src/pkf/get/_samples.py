@@ -56,9 +56,9 @@ def samples(adata: AnnData, *, pca: bool = False, key: str = "pkf") -> pd.DataFr
         strata.precision(None if ratio is None else np.atleast_1d(np.median(ratio)))[0]
         * strata.share
     )
-    if (counts := result.note("counts")) and (
-        values := result.optional("replicate_values")
-    ) is not None:
+    counts, values = result.note("counts"), result.optional("replicate_values")
+    # Format 2, which has no scale, gave weights without the depth.
+    if counts and values is not None and result.note("scale") is not None:
         some = values[:: -(-len(values) // _GENES_FOR_PCA)].astype(np.float64)
         weight = np.median(count_precision(some, strata, counts == "log2"), axis=0) * weight
     point, replicate = replicates_of_points(result.source, strata.source)

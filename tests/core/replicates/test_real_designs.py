@@ -16,6 +16,7 @@ from support import (
     contents,
     experiment,
     filtered,
+    ignoring_hints,
     real_counts,
 )
 
@@ -210,6 +211,7 @@ def test_rounding_is_no_change(unit):
 
 
 @pytest.mark.filterwarnings("ignore:.*(no replicates|stand out)")
+@ignoring_hints
 def test_one_real_replicate_keeps_its_strong_responses():
     adata = real_counts("yeast_stress")
     adata = adata[adata.obs["condition"] == "wt"]
