@@ -17,6 +17,7 @@ from experiments import (
     make,
     population_truth,
 )
+from kinetics import growth, kinetics, kinetics_in_real_data
 from net import TESTS, error_rates
 from onsets import onsets, onsets_in_real_data
 from responses import response_sizes, responses, responses_in_real_data
@@ -260,6 +261,9 @@ if __name__ == "__main__":
             response_sizes,
             cell_types,
             interactions,
+            kinetics,
+            growth,
+            kinetics_in_real_data,
             onsets,
             onsets_in_real_data,
             switches,

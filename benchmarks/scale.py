@@ -123,9 +123,9 @@ def from_disk():
     show(["cells", "opened by", "seconds", "peak memory (GB)"], rows)
 
 
-def write_atlas(path):
-    """A million cells of 20 types. To save time, a sample repeats its first 100 cells."""
-    sizes = np.geomspace(7700, 20, 20).round().astype(int)
+def write_atlas(path, commonest):
+    """Cells of 20 types. To save time, a sample repeats its first 100 cells."""
+    sizes = np.geomspace(commonest, 20, 20).round().astype(int)
     obs, counts, _ = cell_atlas(np.random.default_rng(0), N_GENES, sizes, n_times=5)
     anndata.AnnData(sparse.csr_matrix((len(obs), N_GENES), dtype=np.float32), obs=obs).write_h5ad(
         path
@@ -144,9 +144,15 @@ def write_atlas(path):
 
 
 def cells_to_report():
+    """scanpy runs only on the smaller atlas, since the larger needs over 23 GB of memory."""
+    from_cells(1400, with_rivals=True)
+    from_cells(8400, with_rivals=False)
+
+
+def from_cells(commonest, with_rivals):
     """Each run is a process of its own. edgeR's time leaves out passing it the sums."""
     with tempfile.TemporaryDirectory() as folder:
-        n_cells = write_atlas(path := Path(folder) / "cells.h5ad")
+        n_cells = write_atlas(path := Path(folder) / "cells.h5ad", commonest)
         flags = (
             "--time-key day --condition-key genotype --condition-key cell_type --sample-key mouse "
             "--pseudobulk --normalize --normalize-by cell_type --reference genotype=WT "
@@ -157,7 +163,7 @@ def cells_to_report():
             ("pkf run", RUN),
             ("sums to responses, in Python", RESPOND),
             ("sc.get.aggregate", AGGREGATE),
-        ):
+        )[: 2 + with_rivals]:
             arguments = (
                 ["run", path, *flags.split()] if script is RUN else [path, f"{folder}/sums.h5ad"]
             )
@@ -167,11 +173,10 @@ def cells_to_report():
                 check=True,
             )
             rows.append((name, *map(float, done.stdout.split()[-2:])))
-        sums = for_edger(anndata.read_h5ad(f"{folder}/sums.h5ad"))
-        rows.append(("then edgeR", rivals_in_r(sums, "edgeR", script="by_type.R")[1], ""))
-    print(
-        f"{n_cells:,} cells in {sums.n_obs} samples, whose sums take {sums.X.size * 8e-9:.2f} GB.\n"
-    )
+        if with_rivals:
+            sums = for_edger(anndata.read_h5ad(f"{folder}/sums.h5ad"))
+            rows.append(("then edgeR", rivals_in_r(sums, "edgeR", script="by_type.R")[1], ""))
+    print(f"{n_cells:,} cells:\n")
     show(["what", "seconds", "peak memory (GB)"], rows)
 
 

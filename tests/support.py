@@ -56,6 +56,7 @@ def analysed(adata=None, **options):
         pkf.tl.rates,
     ):
         tool(adata)
+    pkf.tl.kinetics(adata, "decay")
     pkf.tl.cluster(adata, min(2, adata.n_vars))
     if pkf.get.scores(adata).shape[1] > 1:
         pkf.tl.compare(adata)

@@ -35,6 +35,7 @@ _REFERENCES = {
     "Agrahar2024": "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with "
     "Dynamic Process Uncertainty for Analyzing Time-course Data. arXiv:2402.04498.",
     "Anders2010": "Anders S, Huber W (2010). Genome Biology 11: R106.",
+    "Baranyi1994": "Baranyi J, Roberts TA (1994). Int J Food Microbiol 23: 277.",
     "Benjamini1995": "Benjamini Y, Hochberg Y (1995). J R Stat Soc B 57: 289.",
     "George1997": "George EI, McCulloch RE (1997). Statistica Sinica 7: 339.",
     "McCarthy2009": "McCarthy DJ, Smyth GK (2009). Bioinformatics 25: 765.",
@@ -42,6 +43,7 @@ _REFERENCES = {
     "Rasmussen2006": "Rasmussen CE, Williams CKI (2006). Gaussian Processes for Machine Learning.",
     "Ritchie2006": "Ritchie ME and others (2006). BMC Bioinformatics 7: 261.",
     "Smyth2004": "Smyth GK (2004). Stat Appl Genet Mol Biol 3: article 3.",
+    "Zwietering1990": "Zwietering MH and others (1990). Appl Environ Microbiol 56: 1875.",
 }
 _TEXTS = {name: f"{name}\n    {text}" for name, text in _PARAMETERS.items()}
 _TEXTS |= {name: f"- {text}" for name, text in _REFERENCES.items()}

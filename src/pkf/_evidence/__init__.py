@@ -13,6 +13,7 @@ from pkf._evidence._series import (
     each_series,
     joint_courses,
     map_courses,
+    warn_of_unmatched,
 )
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "each_series",
     "joint_courses",
     "map_courses",
+    "warn_of_unmatched",
 ]

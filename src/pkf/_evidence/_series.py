@@ -158,12 +158,17 @@ def contrast_series(
     return ContrastSeries(contrast, courses, how)
 
 
+def warn_of_unmatched(comparison: Comparison) -> None:
+    """Name the conditions that it leaves out."""
+    if comparison.unmatched:
+        warn(f"Skipped {listing(comparison.unmatched)}, for lack of a partner to compare with.")
+
+
 def each_series(
     evidence: Evidence, comparison: Comparison, doing: str, **how: Any
 ) -> Iterator[tuple[ContrastSeries, Callable[[int], object]]]:
     """Each contrast's series, with a function to tell a progress bar of so many finished genes."""
-    if comparison.unmatched:
-        warn(f"Skipped {listing(comparison.unmatched)}, for lack of a partner to compare with.")
+    warn_of_unmatched(comparison)
     groups = evidence.result.groups
     if across := [
         x.name

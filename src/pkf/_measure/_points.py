@@ -207,7 +207,8 @@ def _measure_replicates(
         group = strata.group[np.unique(strata.source, return_index=True)[1]][first]
         found.expressed = is_expressed(values, depth, strata, counts == "log2")[:, group]
     found.sample_noise, found.resolution = noise, resolution(probe)
-    if (np.ptp(strata.size) > 0 and used_ratio is None) or (how.is_population and strata.n_batches):
+    may_be_amounts = how.is_population or (counts != "log2" and np.mean(probe < 0) < 0.05)
+    if (np.ptp(strata.size) > 0 and used_ratio is None) or (may_be_amounts and strata.n_batches):
         found.replicates = np.array(values, order="K")
     return found, probe
 

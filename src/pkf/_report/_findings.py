@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pkf._report._summary import Summary, View
@@ -23,7 +24,7 @@ class Finding(NamedTuple):
 
 def findings(summary: Summary) -> list[Finding]:
     """The overview, if there are several factors, comes first."""
-    found = [_by_factor(summary), _responses(summary)]
+    found = [_by_factor(summary), *_kinetics(summary), _responses(summary)]
     return [each for each in found if each is not None]
 
 
@@ -108,6 +109,65 @@ def _responses(summary: Summary) -> Finding:
     return Finding(
         "Which genes change, how far and when", _table(views, rows), list(dict.fromkeys(notes))
     )
+
+
+def _kinetics(summary: Summary) -> list[Finding]:
+    """The half-lives or doubling times, and then how many differ from the reference's."""
+    result, found = summary.result, []
+    views = summary.views_of("kinetics")
+    plain, compared = ([x for x in views if bool(x.comparison.tag) == tag] for tag in (False, True))
+    if plain:
+        rows = [_kinetics_row(summary.part("kinetics", view), result.time_unit) for view in plain]
+        note = "A course that is too slow or too fast for the sampling gets only a bound."
+        note = "Brackets hold 95% intervals." if result.adata.n_vars == 1 else note
+        found.append(Finding("How fast", _table(plain, rows), [note]))
+    if compared:
+        rows = []
+        for table in (summary.part("kinetics", view) for view in compared):
+            called = table["stat"][table["pval_adj"] <= summary.fdr]
+            counts = {
+                "Genes tested": table["pval"].count(),
+                "Slower": sum(called < 0),
+                "Faster": sum(called > 0),
+            }
+            rows.append({name: f"{n:,}" for name, n in counts.items()})
+            rows[-1]["Typical ratio of rates"] = _typical(table, "ratio")
+        note = "A ratio under 1 is slower than the reference."
+        found.append(Finding("Which rates differ", _table(compared, rows), [note]))
+    return found
+
+
+def _typical(table: pd.DataFrame, name: str) -> str:
+    """The median; or for a single gene, its estimate and interval."""
+    if len(table) != 1 or np.isnan(table[f"{name}_lower"].item()):
+        return _median(table[name])
+    value, lower, upper = (_median(table[name + end]) for end in ("", "_lower", "_upper"))
+    return (
+        f"{value} ({lower} to {upper})"
+        if value
+        else f"over {lower}"
+        if upper == "inf"
+        else f"under {upper}"
+    )
+
+
+def _kinetics_row(table: pd.DataFrame, unit: str) -> dict[str, str]:
+    names = {
+        "half_life": "half-life",
+        "doubling_time": "doubling time",
+        "lag": "lag",
+        "capacity": "capacity",
+    }
+    counts = {
+        "Genes with a rate": table["rate"].count(),
+        "Only a bound": table["rate_lower"].count() - table["rate"].count(),
+        "Poor fit": sum(table["status"] == "misfit"),
+    }
+    row = {name: f"{n:,}" for name, n in counts.items() if len(table) > 1}
+    for name in table.columns.intersection(list(names)):
+        heading = f"Typical {names[name]}" if len(table) > 1 else names[name].capitalize()
+        row[_with_unit(heading, unit * (name != "capacity"))] = _typical(table, name)
+    return row
 
 
 def _few_by_name(

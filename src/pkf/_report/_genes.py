@@ -11,13 +11,14 @@ from pkf import get
 from pkf._core.compiled import Floats, Ints
 from pkf._core.responses import SHAPES
 from pkf._design import select_genes
+from pkf._report._measures import measures
 from pkf._report._overview import MOST_REPLICATES
 from pkf._report._summary import Summary
 from pkf._store import Result
 
 _TABLE_SHARE = 0.7
 _BASE64 = 4 / 3
-_BYTES_PER_ROW, _BYTES_PER_SWITCH = 9, 28
+_BYTES_PER_ROW, _BYTES_PER_MEASURE, _BYTES_PER_SWITCH = 9, 13, 28
 # A curve's values are steps of its gene's range, finer than a plot's pixels. The last means none.
 _MISSING = 255
 
@@ -37,7 +38,7 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
     def by_view(field: str) -> np.ndarray:
         return np.hstack([fields[field] for fields in stored.values()])
 
-    switches = _switches(summary)
+    switches, extras = _switches(summary), list(measures(summary))
     best = np.fmin.reduce(by_view("pval"), axis=1)
     order = np.lexsort((-np.fmax.reduce(by_view("stat"), axis=1), best))
     columns = dict.fromkeys([summary.gene_symbols, None])
@@ -46,7 +47,7 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
         for column in columns
     ]
     cost = _BASE64 * (
-        _BYTES_PER_ROW * len(views)
+        (_BYTES_PER_ROW + _BYTES_PER_MEASURE * len(extras)) * len(views)
         + _BYTES_PER_SWITCH * np.bincount(switches["gene"], minlength=order.size)[order]
     )
     # The template spells out each of these characters in six.
@@ -72,6 +73,14 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
         **{end: _packed(by_view(end)[drawn], "float32") for end in ("lower", "upper")},
         "outlier": _packed(by_view("outlier")[drawn] == 1, "uint8"),
         "switches": {name: _packed(x[kept], "float32") for name, x in switches.items()},
+        "measures": {
+            x.key: x._asdict()
+            | {
+                "values": _packed(x.values[rows], "float32"),
+                "remark": _packed(x.remark[rows], "uint8"),
+            }
+            for x in extras
+        },
         "curves": curves,
     }
 
@@ -100,7 +109,8 @@ def _curves(result: Result, rows: Ints, room: float, extra: int) -> tuple[dict[s
     """For as many of the genes as fit with `extra` bytes each; and which those are."""
     n_points, n_replicates = len(result.points), int(result.points["n"].sum())
     n_dots = n_replicates if n_replicates <= MOST_REPLICATES else n_points
-    rows = rows[: max(int(room // (5 * n_points + n_dots + 32 + extra)), 1)]
+    fits = [result.tool("kinetics")["curve"]] if result.has("kinetics") else []
+    rows = rows[: max(int(room // ((5 + len(fits)) * n_points + n_dots + 32 + extra)), 1)]
     point: Ints
     point, dots, are_means = np.arange(n_points), result.array("data_mean")[rows], True
     dots[result.undetected[rows]] = np.nan
@@ -114,7 +124,9 @@ def _curves(result: Result, rows: Ints, room: float, extra: int) -> tuple[dict[s
         "points": n_points,
         "dots": point.tolist(),
         "areMeans": are_means,
-        "values": _in_steps(np.hstack([path["mean"], path["lower"], path["upper"], dots])),
+        "values": _in_steps(
+            np.hstack([path["mean"], path["lower"], path["upper"], dots, *(x[rows] for x in fits)])
+        ),
         "logQ": _in_steps(np.log10(np.where(uncertainty > 0, uncertainty, np.nan))),
     }, rows
 

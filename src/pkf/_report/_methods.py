@@ -20,6 +20,13 @@ _MODELS = {
     "constant_regulation": "the constant-regulation model",
     "birth_death": "the birth-death model",
 }
+_DECAY = "with a delay and a floor integrated out under priors that were learned from all features."
+_KINETICS = {
+    "decay": f"Half-lives were estimated from an exponential decay, {_DECAY}",
+    "labelling": f"Half-lives were estimated from the decay of the old fraction, {_DECAY}",
+    "growth": "The greatest specific growth rate, lag and capacity were averaged over logistic, "
+    "Gompertz (Zwietering et al., 1990) and Baranyi curves (Baranyi and Roberts, 1994).",
+}
 
 
 def _text(value: Any) -> str:
@@ -91,6 +98,14 @@ def _reference(summary: Summary) -> str:
     return f"the matching condition with {_text(compared.reference)}"
 
 
+def _kinetics(summary: Summary) -> list[str]:
+    if not summary.has("kinetics"):
+        return []
+    experiment = summary.result.tool("kinetics").settings["experiment"]
+    compared = "Rates were compared with the reference's by their profile likelihoods."
+    return [_KINETICS[experiment], *[compared] * summary.has("kinetics_vs_reference")]
+
+
 def paragraph(summary: Summary) -> str:
     """The methods, to paste into a paper."""
     result, tests = summary.result, _test_settings(summary)
@@ -136,6 +151,7 @@ def paragraph(summary: Summary) -> str:
         f"and listed at a Bayesian false discovery rate of {summary.level}.",
         "Each responding feature's onset was estimated by averaging over curves that leave a "
         "constant level at any time.",
+        *_kinetics(summary),
         "Paths and their pointwise 95% intervals are averages over Gaussian processes, weighted "
         "by empirical Bayes.",
     ]

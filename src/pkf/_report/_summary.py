@@ -19,6 +19,7 @@ _NEEDS = {
     "smoothed": "smooth",
     "switches": "switches",
     "onsets": "switches",
+    "kinetics": "kinetics",
     "responses": "responses",
     "contrasts": "responses",
 }
@@ -106,7 +107,7 @@ class Summary:
         return self.call(get, name)
 
     def part(self, name: str, view: View) -> pd.DataFrame:
-        """One view's onsets or switches."""
+        """One view's rows of a getter's table."""
         name += _VERSUS * bool(view.comparison.tag)
         if name not in self._tables:
             table = self.table(name)
@@ -118,6 +119,10 @@ class Summary:
         """What a tool stored of one view, for each gene. It is lighter than a getter's table."""
         rows = self.result.tool(tool, view.comparison).rows()
         return pd.DataFrame({name: array[:, view.column] for name, array in rows.items()})
+
+    def views_of(self, tool: str) -> list[View]:
+        """Those that an optional tool has run for."""
+        return [view for view in self.views() if self.result.has(tool, view.comparison)]
 
     def changes(self, comparison: Comparison) -> pd.DataFrame:
         """The listed switches and the other onsets of all genes."""

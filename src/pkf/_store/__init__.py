@@ -1,7 +1,7 @@
 """The stored format: the only folder that knows where results live in an AnnData."""
 
 from pkf._store._copies import detach, make_writable, sharing
-from pkf._store._fields import FIELDS, REASONS, STATUSES
+from pkf._store._fields import FIELDS, REASONS, STATUSES, with_bounds
 from pkf._store._layers import make_layers, wants_layers
 from pkf._store._measurements import (
     read_log_measurements,
@@ -34,6 +34,7 @@ __all__ = [
     "stored_ratio",
     "stored_strata",
     "wants_layers",
+    "with_bounds",
     "write_filter",
     "write_tool",
 ]

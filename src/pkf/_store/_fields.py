@@ -9,13 +9,21 @@ from pkf._design import Comparison
 FORMAT = 3
 STATUSES = ("ok", "constant", "too_few_points", "masked")
 # Why a test has no p-value. Results hold places in this tuple, so it may only grow at its end.
-REASONS = (*STATUSES, "too_few_common_times", "not_expressed")
+REASONS = (
+    *(*STATUSES, "too_few_common_times", "not_expressed"),
+    *("too_stable", "too_fast", "undetermined", "no_growth", "misfit"),
+)
 LAYERS = ("mean", "var", "Q")
 MEASURED = (
     *("data_mean", "n", "sample_var", "precision", "between_ratio", "replicate_values"),
     *("batch_df", "batch_n", "batch_offset", "covariate_slope", "expressed"),
 )
 _TEST = ("stat", "pval", "pval_adj", "reason")
+
+
+def with_bounds(*names: str) -> tuple[str, ...]:
+    """The fields of estimates and of their intervals."""
+    return tuple(name + end for name in names for end in ("", "_lower", "_upper"))
 
 
 class Fields(NamedTuple):
@@ -46,6 +54,11 @@ FIELDS = {
         ("condition", "time", "lower", "upper", "size", "probability", "fdr"),
         ("onset_direction", "onset_time", "onset_lower", "onset_upper"),
     ),
+    "kinetics": Fields(
+        "kinetics_",
+        (*with_bounds("rate", "lag", "capacity", "ratio"), "reference_rate", *_TEST),
+        ("curve",),
+    ),
     "smooth": Fields(
         "smooth_", ("mean", "var"), ("noise", "df", "widening", "shared", "data", "prior", "limits")
     ),
@@ -53,11 +66,7 @@ FIELDS = {
     "change_points": Fields("change_", _TEST[:-1]),
     "compare": Fields("compare_", _TEST, ("reference",)),
     "regimes": Fields("", ("regime", "regime_noise_ratio")),
-    "rates": Fields(
-        "",
-        tuple(rate + end for rate in ("rate", "rate_exp") for end in ("", "_lower", "_upper")),
-        ("rate_flag",),
-    ),
+    "rates": Fields("", with_bounds("rate", "rate_exp"), ("rate_flag",)),
     "cluster": Fields("", (), in_var=("cluster",)),
 }
 

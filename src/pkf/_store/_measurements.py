@@ -105,7 +105,8 @@ def read_measurements(result: Result) -> Measurements:
     fit = Fit(moments, weight, result.optional("batch_df"))
     strata, effects, ratio = stored_strata(result), stored_effects(result), stored_ratio(result)
     nuisance = None
-    if strata is not None and (values := result.optional("replicate_values")) is not None:
+    values = result.optional("replicate_values")
+    if strata is not None and values is not None and np.ptp(strata.size) > 0:
         values = values.astype(np.float64, copy=False)
         if not n.any(axis=1).all():
             values = np.where(n.any(axis=1, keepdims=True), values, np.nan)

@@ -233,7 +233,9 @@ class Result:
     def usual_comparison(self) -> Comparison | None:
         """One that a test has run with, if any has."""
         tested = (
-            x for tool in ("compare", "responses", "switches") for x in self.comparisons(tool)
+            x
+            for tool in ("compare", "responses", "switches", "kinetics")
+            for x in self.comparisons(tool)
         )
         return next(tested, None)
 

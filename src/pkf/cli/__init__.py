@@ -176,6 +176,12 @@ def main() -> None:
 @click.option(
     "--allow-offset", is_flag=True, help="A constant gap to the reference is no response."
 )
+@click.option(
+    "--kinetics",
+    type=click.Choice(["decay", "labelling", "growth"]),
+    help="Also fit half-lives or growth rates, for this kind of experiment.",
+)
+@click.option("--log-base", type=float, help="For --kinetics, the base of logs that you took.")
 @click.option("--reach", default=1, show_default=True, help="Half-width of change-point windows.")
 @click.option("--smooth", is_flag=True, help="Also estimate paths with 95% intervals.")
 @click.option("--fdr", default=0.05, show_default=True, help="The false discovery rate.")
@@ -200,7 +206,7 @@ def run(**options: Any) -> None:
       pkf run cells.h5ad --time-key day --condition-key genotype --condition-key cell_type
           --sample-key mouse --pseudobulk --normalize --normalize-by cell_type
           --reference genotype=WT --report report.html
-      pkf run growth.csv --model birth_death -o result.h5ad
+      pkf run growth.csv --model birth_death --kinetics growth -o result.h5ad
     """  # noqa: D301
     if not any(options[name] for name in ("output", "report", "tables", "plots")):
         raise click.UsageError(

@@ -45,6 +45,8 @@ def run_command(
     interaction: bool,
     min_change: float,
     allow_offset: bool,
+    kinetics: Any,
+    log_base: float | None,
     reach: int,
     fdr: float,
     gene_symbols: str | None,
@@ -68,6 +70,8 @@ def run_command(
     check_count("reach", reach, high=MAX_REACH)
     check_fdr(fdr)
     check_min_change(min_change)
+    if log_base is not None and not kinetics:
+        raise ValueError(Message(Option("log_base"), " needs ", Option("kinetics"), "."))
 
     scaling = {
         name: options.pop(name) for name in ("size_factors", "control_genes", "normalize_by")
@@ -102,6 +106,10 @@ def run_command(
         tl.filter(adata, **options)
         against = read_reference(reference, Result(adata, options["key_added"]))
         summary = Summary(adata, options["key_added"], gene_symbols, fdr, against, interaction)
+        if kinetics:
+            pairs = None if interaction else summary.reference
+            shared: dict[str, Any] = {"key": summary.key, "n_jobs": destination.n_jobs}
+            tl.kinetics(adata, kinetics, pairs, log_base=log_base, **shared)
         analyse(summary, wait, reach, smooth, destination, min_change, allow_offset)
         destination.write(
             summary,

@@ -3,6 +3,7 @@
 from pkf.get._clusters import clusters
 from pkf.get._contrasts import contrasts
 from pkf.get._history import history
+from pkf.get._kinetics import kinetics
 from pkf.get._onsets import changes as changes
 from pkf.get._onsets import onsets
 from pkf.get._rates import rates
@@ -25,6 +26,7 @@ __all__ = [
     "comparison",
     "contrasts",
     "history",
+    "kinetics",
     "onsets",
     "q_percentiles",
     "ranked_genes",

@@ -5,6 +5,7 @@ from pkf.pl._clusters import clusters
 from pkf.pl._compare import compare
 from pkf.pl._heatmap import heatmap
 from pkf.pl._iterations import convergence, weights
+from pkf.pl._kinetics import kinetics
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
 from pkf.pl._responses import responses
@@ -21,6 +22,7 @@ __all__ = [
     "compare",
     "convergence",
     "heatmap",
+    "kinetics",
     "q_percentile",
     "regimes",
     "responses",

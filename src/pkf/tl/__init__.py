@@ -4,6 +4,7 @@ from pkf.tl._change_points import change_points
 from pkf.tl._cluster import cluster
 from pkf.tl._compare import compare
 from pkf.tl._filter import filter
+from pkf.tl._kinetics import kinetics
 from pkf.tl._rank_genes import rank_genes
 from pkf.tl._rates import rates
 from pkf.tl._regimes import regimes
@@ -16,6 +17,7 @@ __all__ = [
     "cluster",
     "compare",
     "filter",
+    "kinetics",
     "rank_genes",
     "rates",
     "regimes",

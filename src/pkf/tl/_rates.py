@@ -63,6 +63,7 @@ def rates(
     See Also
     --------
     pkf.get.rates : The result as a table.
+    pkf.tl.kinetics : Half-lives and growth rates from the whole course, which is far more precise.
 
     References
     ----------

@@ -7,6 +7,7 @@ from pkf._core.inference._constants import FEWEST_BETWEEN_DF, NEARLY_NORMAL_DF
 from pkf._core.inference._covariance import Between, between_variance, with_drift, with_nuisance
 from pkf._core.inference._estimates import (
     Estimates,
+    coarse_times,
     estimates,
     in_parts,
     standard_errors,
@@ -29,6 +30,7 @@ __all__ = [
     "adjust_pvalues",
     "align",
     "between_variance",
+    "coarse_times",
     "estimates",
     "growth_misfit",
     "growth_rates",

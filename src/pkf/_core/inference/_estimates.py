@@ -56,6 +56,17 @@ class Estimates(NamedTuple):
             x[rows, points] if isinstance(x, np.ndarray) and x.ndim > 1 else x for x in self
         )
 
+    def without(self, points: Bools) -> "Estimates":
+        """With these (genes, points) missing."""
+        kept = ~points
+        return self._replace(
+            mean=self.mean * kept, weight=self.weight * kept, spread=self.spread * kept
+        )
+
+    def centred(self) -> "Estimates":
+        """Without the part of the loadings that all of a gene's points share."""
+        return self if self.loadings is None else self._replace(loadings=self._split_loadings()[1])
+
     def simplified(self, offset: bool) -> "Estimates":
         """Drop the loadings if they make no difference, so that the points count as independent.
 
@@ -83,7 +94,7 @@ class Estimates(NamedTuple):
             point_df=self.point_df[:, starts],
             reliance=self.reliance[:, starts],
         )
-        return coarse, np.add.reduceat(times, starts) / np.diff(starts, append=times.size)
+        return coarse, coarse_times(times, most)
 
     def logged(self) -> "Estimates":
         """On a log scale by the delta method, without points that are not clearly positive."""
@@ -117,7 +128,7 @@ class Estimates(NamedTuple):
     def _split_loadings(self) -> tuple[Floats, Floats]:
         """The loadings' weighted mean over a gene's points, and each point's difference from it."""
         assert self.loadings is not None
-        share = self.weight / row_sums(self.weight)[:, None]
+        share = self.weight / np.maximum(row_sums(self.weight), 1e-300)[:, None]
         common = np.einsum("gp,gpb->gb", share, self.loadings)
         return common, self.loadings - common[:, None]
 
@@ -144,6 +155,12 @@ class Estimates(NamedTuple):
         leaning /= leaning + row_sums(self.spread, self.weight)
         fewer = np.minimum(self.between_df, self.level_df)
         return self._replace(level_df=1 / ((1 - leaning) / self.level_df + leaning / fewer))
+
+
+def coarse_times(times: Floats, most: int) -> Floats:
+    """The times of `Estimates.coarsened`."""
+    starts = np.arange(0, times.size, -(-times.size // most))
+    return np.add.reduceat(times, starts) / np.diff(starts, append=times.size)
 
 
 def standard_errors(data: Estimates) -> Floats:

@@ -21,6 +21,17 @@ function switchText(i) {
   return `${size[i] > 0 ? "▲" : "▼"} ${time[i] <= Math.fround(start) ? "≤" : ""}${rounded(time[i])}`;
 }
 
+const measures = Object.values(genes.measures);
+
+/** Such as a half-life. An open end leaves only a bound. */
+function measureText({ values, remark, remarks }, row, inFull) {
+  const [value, lower, upper] = values.subarray(3 * row, 3 * row + 3);
+  const bound = Number.isFinite(upper) ? `< ${rounded(upper)}` : lower > 0 ? `> ${rounded(lower)}` : "";
+  const interval = inFull && Number.isFinite(upper) ? ` (${rounded(lower)} to ${rounded(upper)})` : "";
+  const text = Number.isFinite(value) ? rounded(value) + interval : bound;
+  return inFull ? [text, remarks[remark[row]]].filter(Boolean).join(", ") : text;
+}
+
 function curveOf({ range, steps }, gene) {
   const [low, high] = range.subarray(2 * gene, 2 * gene + 2);
   const size = steps.length / genes.curves.count;
@@ -66,7 +77,9 @@ function verdict(row) {
   const interval = ends.every(Number.isFinite) ? ends.map((end) => rounded(end)).join(" to ") : "or more, as a level is below detection";
   const found = isCalled(row) ? `${shapeOf(row)}, by ${rounded(genes.change[row])} (${interval})` : "not significant";
   const tested = Number.isNaN(fdrOf(row)) ? `not tested (${shapeOf(row)})` : `${found}; FDR ${rounded(fdrOf(row), 2)}`;
-  return element("p", {}, `${subject}: ${tested}.${genes.outlier[row] ? " This hangs on one outlying value." : ""}`);
+  const further = measures.map((each) => [each.headings[Number(base !== null)], measureText(each, row, true)]).filter(([, text]) => text);
+  const outlier = genes.outlier[row] ? " This hangs on one outlying value." : "";
+  return element("p", {}, `${subject}: ${tested}.${outlier}`, ...further.map(([heading, text]) => ` ${heading}: ${text}.`));
 }
 
 function drawCondition(gene, place, curves, logQ) {
@@ -84,6 +97,7 @@ function drawCondition(gene, place, curves, logQ) {
   const traces = [
     { name: "band", ...band(x, lower, upper, color) },
     ...(reference ? [line("reference", part(curves.values, 0, reference), { color: GREY, width: 1, dash: "dash" }, { x: reference.times.map(position) })] : []),
+    ...(genes.measures.rate ? [line("fit", part(curves.values.slice(3 * points + dots.length), 0, condition), { color: "black", width: 1 })] : []),
     line("path", path, { color, width: 2 }),
     {
       name: "replicates",
@@ -118,6 +132,7 @@ function drawGene(gene) {
     `Dots are ${genes.curves.areMeans ? "the means of the replicates" : "replicates"}; the line is the smoothed path, with its 95% band.`,
     "Triangles are switches, with their 95% intervals. An open one on the path is an onset that is too vague to list as a switch.",
     views.length > conditions.length ? "The dashed line is the reference, and the white triangles at the top are switches against it." : "",
+    genes.measures.rate ? "The thin black line is the curve that gives the rate." : "",
     "Below is Q, with the replicates' variance dotted.",
   ].join(" ");
   const [curves, logQ] = [genes.curves.values, genes.curves.logQ].map((each) => curveOf(each, gene));

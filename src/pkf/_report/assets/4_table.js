@@ -7,6 +7,8 @@ const table = byId("table");
 const folded = genes.names.map((each) => each.map((name) => name.toLowerCase()));
 const firstSwitch = (row) => switchesOfRow.get(row)?.[0];
 const geneOf = (row) => Math.floor(row / views.length);
+/** A column has one meaning, so among rows of several views it shows each condition's own value. */
+const measuredRow = (row) => (Number(byId("view").value) === STRONGEST ? geneOf(row) * views.length + views[row % views.length].condition : row);
 const alphabetical = new Intl.Collator("en", { numeric: true }).compare;
 const SORT_KEYS = {
   gene: (row) => names[geneOf(row)],
@@ -15,6 +17,7 @@ const SORT_KEYS = {
   first: (row) => genes.switches.time[firstSwitch(row)] ?? NaN,
   fdr: (row) => genes.logFdr[row],
   view: (row) => row % views.length,
+  ...Object.fromEntries(measures.map(({ key, values }) => [key, (row) => values[3 * measuredRow(row)]])),
 };
 const state = { by: "fdr", sign: 1, page: 0, rows: [], chosen: null };
 
@@ -44,6 +47,9 @@ function findRows() {
   });
   const compare = state.by === "gene" ? alphabetical : (one, other) => one - other;
   found.sort((a, b) => b.exact - a.exact || Number.isNaN(a.key) - Number.isNaN(b.key) || state.sign * compare(a.key, b.key) || 0);
+  for (const { key, headings } of measures) {
+    table.querySelector(`[data-by="${key}"] button`).textContent = headings[Number(view >= conditions.length)];
+  }
   state.rows = found.map((each) => each.row);
   turnTo(0);
 }
@@ -59,6 +65,7 @@ function tableRow(row) {
     element("td", {}, shapeOf(row)),
     number(rounded(genes.change[row])),
     number(first === undefined ? "" : switchText(first)),
+    ...measures.map((each) => number(measureText(each, measuredRow(row)))),
     number(rounded(fdrOf(row), 2)),
     element("td", { title }, title),
   );
@@ -93,6 +100,13 @@ function choose(gene, reveal) {
   if (reveal) (byId("gene").firstChild ?? byId("gene-note")).scrollIntoView({ block: "nearest" });
 }
 
+table.querySelector('[data-by="fdr"]').before(
+  ...measures.map(({ key }) => {
+    const heading = element("th", { className: "number" }, element("button", {}));
+    heading.dataset.by = key;
+    return heading;
+  }),
+);
 byId("view").append(new Option("Each gene's strongest result", STRONGEST), ...views.map((view, i) => new Option(view.title, i)));
 byId("view").hidden = table.classList.toggle("single", views.length === 1);
 byId("view").onchange = byId("search").oninput = findRows;
