@@ -21,6 +21,7 @@ from kinetics import growth, kinetics, kinetics_in_real_data
 from net import TESTS, error_rates
 from onsets import onsets, onsets_in_real_data
 from responses import response_sizes, responses, responses_in_real_data
+from rhythms import rhythms, rhythms_in_real_data
 from switches import switches, switches_in_real_data
 
 FDR = 0.05
@@ -261,6 +262,8 @@ if __name__ == "__main__":
             response_sizes,
             cell_types,
             interactions,
+            rhythms,
+            rhythms_in_real_data,
             kinetics,
             growth,
             kinetics_in_real_data,

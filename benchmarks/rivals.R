@@ -20,7 +20,9 @@ courses <- function() {
 
 run <- function(method) {
   if (method == "courses") return(courses())
-  by_time <- if (method == "splines") {
+  by_time <- if (method == "cosinor") {
+    model.matrix(~ cos(pi * samples$time / 12) + sin(pi * samples$time / 12))
+  } else if (method == "splines") {
     model.matrix(~ ns(samples$time, df = max(min(n_times %/% 2, 6), 2)))
   } else {
     model.matrix(~ factor(samples$time))

@@ -57,6 +57,7 @@ def analysed(adata=None, **options):
     ):
         tool(adata)
     pkf.tl.kinetics(adata, "decay")
+    pkf.tl.rhythms(adata, np.ptp(adata.uns["pkf"]["points"]["time"]) * 0.9)
     pkf.tl.cluster(adata, min(2, adata.n_vars))
     if pkf.get.scores(adata).shape[1] > 1:
         pkf.tl.compare(adata)

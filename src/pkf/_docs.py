@@ -37,6 +37,7 @@ _REFERENCES = {
     "Anders2010": "Anders S, Huber W (2010). Genome Biology 11: R106.",
     "Baranyi1994": "Baranyi J, Roberts TA (1994). Int J Food Microbiol 23: 277.",
     "Benjamini1995": "Benjamini Y, Hochberg Y (1995). J R Stat Soc B 57: 289.",
+    "Cornelissen2014": "Cornelissen G (2014). Theor Biol Med Model 11: 16.",
     "George1997": "George EI, McCulloch RE (1997). Statistica Sinica 7: 339.",
     "McCarthy2009": "McCarthy DJ, Smyth GK (2009). Bioinformatics 25: 765.",
     "Newton2004": "Newton MA, Noueiry A, Sarkar D, Ahlquist P (2004). Biostatistics 5: 155.",

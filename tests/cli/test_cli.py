@@ -51,7 +51,7 @@ def test_a_table_and_sheet_give_the_librarys_result(counts):
     assert_same_result(stored, filtered(pkf.pp.normalize(counts, copy=True), **PAPER))
     table = pd.read_csv("t/comparison.tsv", sep="\t")
     pd.testing.assert_frame_equal(table, pkf.get.comparison(stored), check_dtype=False)
-    assert len(list(Path("p").glob("*.png"))) == len(PLOTS)
+    assert len(list(Path("p").glob("*.png"))) == len(PLOTS) - 4  # no rhythms or kinetics
     succeeds("plot out/a.h5ad -o genes.svg --genes sim001 sim002,sim003")
     assert all(f"sim00{i}" in Path("genes.svg").read_text() for i in (1, 2, 3))
 

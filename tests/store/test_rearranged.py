@@ -30,6 +30,8 @@ def part(kinds, seed):
     analysed(adata, missing="low")
     for tool in (pkf.tl.responses, pkf.tl.switches):
         tool(adata, REFERENCE)
+    pkf.tl.kinetics(adata, "decay", REFERENCE)
+    pkf.tl.rhythms(adata, 24, REFERENCE)
     return adata
 
 

@@ -25,6 +25,7 @@ SLOTS = ("obs", "var", "obsm", "varm", "obsp", "layers", "uns")
 ARGUMENTS = {
     "tl.filter": ("time", "condition"),
     "tl.cluster": (3,),
+    "tl.rhythms": (12,),
     "tl.kinetics": ("decay",),
     "pp.bin_time": ("time", 3),
     "pp.pseudobulk": ("replicate", "time"),

@@ -12,7 +12,7 @@ from experiments import make
 from kinetics import decays, fitted, growth_curves, holds, real_fit
 from pkf._core.curves import Amounts, rate_ratio
 from pkf._core.curves._constants import LEVELS
-from pkf._core.curves._decay_model import Model
+from pkf._core.curves._decay_model import DecayModel
 from support import contents, real_path, report_findings, report_text, succeeds
 
 pytestmark = pytest.mark.filterwarnings(
@@ -52,7 +52,7 @@ def test_the_floor_is_integrated_out_as_by_quadrature():
     t, y, sd, floor = np.array([0.0, 1, 2, 4, 8]), np.array([1, 0.7, 0.45, 0.3, 0.2]), 0.03, 0.19
     loadings = np.random.default_rng(0).normal(0, 0.02, (1, 5, 2))
     data = Amounts(y[None], np.full((1, 5), sd**2), loadings, np.ones(1), *np.ones((2, 1), bool))
-    model = Model.with_all(t, True, 0.5)
+    model = DecayModel.with_all(t, True, 0.5)
     squares, determinant = model.deviances(data, np.ones(1), np.log([[0.3], [0.6]]))
     noise = stats.multivariate_normal(y, data.covariance()[0])
     for node, k in enumerate((0.3, 0.6)):

@@ -23,9 +23,17 @@ from pkf._design._groups import (
     large_enough,
 )
 from pkf._design._points import Design, Keys, build_design, courses_of
-from pkf._design._times import UnreadableTimesError, parse_label, parse_times, unit_of
+from pkf._design._times import (
+    CLOCK_HINT,
+    UnreadableTimesError,
+    is_daily_clock,
+    parse_label,
+    parse_times,
+    unit_of,
+)
 
 __all__ = [
+    "CLOCK_HINT",
     "MAX_TIMES",
     "MOST_BULK_REPLICATES",
     "ONLY_CONDITION",
@@ -48,6 +56,7 @@ __all__ = [
     "find_label",
     "gene_mask",
     "in_memory",
+    "is_daily_clock",
     "large_enough",
     "n_spanned",
     "parse_label",

@@ -5,14 +5,14 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pkf._core.compiled import Floats
-from pkf._messages import listing
+from pkf._messages import Message, Step, listing
 
 _SECONDS = {
     "ms": 1e-3,
@@ -260,3 +260,16 @@ def _on_one_axis(labels: Sequence[Any], parsed: Sequence[Label], name: str) -> T
 def unit_of(word: str) -> str:
     """The unit of time that a word such as "hrs" names, or ""."""
     return getattr(parse_label(f"1 {word}"), "unit", "")
+
+
+CLOCK_HINT = Message(
+    "The times are those of a daily clock. For phases and amplitudes, ",
+    Step("run pkf.tl.rhythms", "pass --period 24"),
+    ".",
+)
+
+
+def is_daily_clock(labels: Iterable[Any], heading: str = "") -> bool:
+    """Whether times are zeitgeber or circadian times, by their heading or their labels."""
+    hours = {x[1] for label in labels if (x := re.match(r"(?i)[zc]t[ _.-]?(\d+)", str(label)))}
+    return len(hours) > 2 or bool(re.search(r"(?i)(?<![a-z])(zt|ct.?time)(?![a-z])", heading))

@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
 def findings(summary: Summary) -> list[Finding]:
     """The overview, if there are several factors, comes first."""
-    found = [_by_factor(summary), *_kinetics(summary), _responses(summary)]
+    found = [_by_factor(summary), *_rhythms(summary), *_kinetics(summary), _responses(summary)]
     return [each for each in found if each is not None]
 
 
@@ -111,11 +111,47 @@ def _responses(summary: Summary) -> Finding:
     )
 
 
+def _rhythms(summary: Summary) -> list[Finding]:
+    """How many genes are rhythmic, and then the verdicts against the reference."""
+    (plain, compared), result, found = _own_and_compared(summary, "rhythms"), summary.result, []
+    if plain:
+        period, rows = result.tool("rhythms").settings["period"], []
+        for view in plain:
+            called = _called(summary, "rhythms", view)
+            counts, edges = np.histogram(called["phase"], 6, (0, period))
+            busiest = "{:.3g} to {:.3g}".format(*edges[counts.argmax() :]) * bool(counts.any())
+            rows.append(
+                {
+                    "Genes tested": f"{summary.stored('rhythms', view)['pval'].count():,}",
+                    "Rhythmic genes": f"{len(called):,}",
+                    _with_unit("Typical amplitude", "log2" * result.is_log2): _median(
+                        called["amplitude"]
+                    ),
+                    _with_unit("Commonest peak", result.time_unit): busiest,
+                }
+            )
+        title = f"Rhythms with a period of {period:g} {result.time_unit}".strip()
+        note = "The amplitude is half the distance from trough to peak."
+        found.append(Finding(title, _table(plain, rows), [note]))
+    if compared:
+        tables = (summary.part("rhythms", view)["verdict"] for view in compared)
+        words = "lost", "gained", "changed", "same"
+        rows = [{x.capitalize(): f"{sum(table == x):,}" for x in words} for table in tables]
+        note = (
+            "A changed rhythm has another amplitude or phase. The same means no difference shown."
+        )
+        found.append(Finding("Which rhythms differ", _table(compared, rows), [note]))
+    return found
+
+
+def _own_and_compared(summary: Summary, tool: str) -> tuple[list[View], list[View]]:
+    views = summary.views_of(tool)
+    return [x for x in views if not x.comparison.tag], [x for x in views if x.comparison.tag]
+
+
 def _kinetics(summary: Summary) -> list[Finding]:
     """The half-lives or doubling times, and then how many differ from the reference's."""
-    result, found = summary.result, []
-    views = summary.views_of("kinetics")
-    plain, compared = ([x for x in views if bool(x.comparison.tag) == tag] for tag in (False, True))
+    (plain, compared), result, found = _own_and_compared(summary, "kinetics"), summary.result, []
     if plain:
         rows = [_kinetics_row(summary.part("kinetics", view), result.time_unit) for view in plain]
         note = "A course that is too slow or too fast for the sampling gets only a bound."

@@ -98,6 +98,17 @@ def _reference(summary: Summary) -> str:
     return f"the matching condition with {_text(compared.reference)}"
 
 
+def _rhythms(summary: Summary) -> list[str]:
+    if not summary.has("rhythms"):
+        return []
+    period = f"{summary.result.tool('rhythms').settings['period']:g} {summary.result.time_unit}"
+    compared = ", and differences from the reference by the equality of their coefficients"
+    return [
+        f"Rhythms with a period of {period.strip()} were tested by harmonic regression "
+        f"(Cornelissen, 2014){compared * summary.has('rhythms_vs_reference')}."
+    ]
+
+
 def _kinetics(summary: Summary) -> list[str]:
     if not summary.has("kinetics"):
         return []
@@ -151,6 +162,7 @@ def paragraph(summary: Summary) -> str:
         f"and listed at a Bayesian false discovery rate of {summary.level}.",
         "Each responding feature's onset was estimated by averaging over curves that leave a "
         "constant level at any time.",
+        *_rhythms(summary),
         *_kinetics(summary),
         "Paths and their pointwise 95% intervals are averages over Gaussian processes, weighted "
         "by empirical Bayes.",

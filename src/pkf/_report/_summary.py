@@ -19,6 +19,7 @@ _NEEDS = {
     "smoothed": "smooth",
     "switches": "switches",
     "onsets": "switches",
+    "rhythms": "rhythms",
     "kinetics": "kinetics",
     "responses": "responses",
     "contrasts": "responses",

@@ -13,7 +13,14 @@ from pkf._store._measurements import (
 from pkf._store._origin import Entry, checksum
 from pkf._store._result import Result
 from pkf._store._tool_result import ToolResult
-from pkf._store._writing import check_key, write_filter, write_tool
+from pkf._store._writing import (
+    check_key,
+    of_all,
+    side_by_side,
+    write_both,
+    write_filter,
+    write_tool,
+)
 
 __all__ = [
     "FIELDS",
@@ -27,14 +34,17 @@ __all__ = [
     "detach",
     "make_layers",
     "make_writable",
+    "of_all",
     "read_log_measurements",
     "read_measurements",
     "sharing",
+    "side_by_side",
     "stored_effects",
     "stored_ratio",
     "stored_strata",
     "wants_layers",
     "with_bounds",
+    "write_both",
     "write_filter",
     "write_tool",
 ]

@@ -59,6 +59,13 @@ FIELDS = {
         (*with_bounds("rate", "lag", "capacity", "ratio"), "reference_rate", *_TEST),
         ("curve",),
     ),
+    "rhythms": Fields(
+        "rhythm_",
+        (
+            *with_bounds("amplitude", "phase", "level", "amplitude_change", "phase_shift"),
+            *("reference_amplitude", "reference_phase", "either_pval_adj", "kind", *_TEST),
+        ),
+    ),
     "smooth": Fields(
         "smooth_", ("mean", "var"), ("noise", "df", "widening", "shared", "data", "prior", "limits")
     ),

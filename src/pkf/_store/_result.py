@@ -234,7 +234,7 @@ class Result:
         """One that a test has run with, if any has."""
         tested = (
             x
-            for tool in ("compare", "responses", "switches", "kinetics")
+            for tool in ("compare", "responses", "switches", "rhythms", "kinetics")
             for x in self.comparisons(tool)
         )
         return next(tested, None)

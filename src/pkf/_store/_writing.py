@@ -1,6 +1,6 @@
 """Put results into an AnnData."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -127,6 +127,36 @@ def write_tool(
     # A new dictionary, because AnnData objects can share the old one.
     adata.uns[key] = {**adata.uns[key], "format": FORMAT, versus(tool, comparison): settings}
     return adata if copy else None
+
+
+def write_both(
+    adata: AnnData,
+    key: str,
+    tool: str,
+    settings: dict[str, Any],
+    courses: Sequence[Mapping[str, np.ndarray]],
+    contrasts: Sequence[Mapping[str, np.ndarray]],
+    copy: bool,
+    comparison: Comparison,
+) -> AnnData | None:
+    """Store the fields of each condition; and of each of a comparison's contrasts, if any."""
+    out = write_tool(adata, key, tool, settings, side_by_side(courses), copy)
+    if contrasts:
+        target = adata if out is None else out
+        write_tool(target, key, tool, settings, side_by_side(contrasts), False, comparison)
+    return out
+
+
+def side_by_side(columns: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Join each field's columns."""
+    return {name: np.column_stack([each[name] for each in columns]) for name in columns[0]}
+
+
+def of_all(values: np.ndarray, rows: np.ndarray, n_genes: int) -> np.ndarray:
+    """The values of some genes, with NaN for the others."""
+    whole = np.full((n_genes, *values.shape[1:]), np.nan)
+    whole[rows] = values
+    return whole
 
 
 def _warnings() -> dict[str, np.ndarray]:

@@ -176,6 +176,7 @@ def main() -> None:
 @click.option(
     "--allow-offset", is_flag=True, help="A constant gap to the reference is no response."
 )
+@click.option("--period", type=float, help="Also test for rhythms of this period, such as 24.")
 @click.option(
     "--kinetics",
     type=click.Choice(["decay", "labelling", "growth"]),

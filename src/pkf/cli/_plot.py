@@ -28,7 +28,7 @@ def plot_command(
     suffix = output.suffix.lower().lstrip(".")
     if suffix not in _FORMATS:
         raise ValueError(f"End the output's name in .png, .pdf or .svg: {str(output)!r}.")
-    if genes and kind not in ("trajectory", "heatmap", "kinetics"):
+    if genes and kind not in ("trajectory", "heatmap", "rhythms", "kinetics"):
         raise ValueError(f"--kind {kind} is about all genes, so leave --genes out.")
     if not is_container(source):
         raise ValueError(f"{str(source)!r} is not an h5ad or zarr store. Make one with pkf run.")

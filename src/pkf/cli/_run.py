@@ -1,5 +1,6 @@
 """`pkf run`."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,7 +12,7 @@ from anndata import AnnData
 from pkf import tl
 from pkf._core.inference import MAX_REACH
 from pkf._core.kinetics import MIN_POINTS
-from pkf._design import select_genes
+from pkf._design import CLOCK_HINT, is_daily_clock, select_genes
 from pkf._filtering import Options
 from pkf._messages import (
     Message,
@@ -20,6 +21,7 @@ from pkf._messages import (
     check_fdr,
     check_min_change,
     listing,
+    logger,
     warn,
 )
 from pkf._report import Summary
@@ -45,6 +47,7 @@ def run_command(
     interaction: bool,
     min_change: float,
     allow_offset: bool,
+    period: float | None,
     kinetics: Any,
     log_base: float | None,
     reach: int,
@@ -79,6 +82,9 @@ def run_command(
     options["covariates"] = [name for text in options["covariates"] for name in text.split(",")]
 
     with compiling_ahead(destination.n_jobs) as wait, ExitStack() as stack:
+        if period is not None:
+            logger.addFilter(_is_no_clock_hint)
+            stack.callback(logger.removeFilter, _is_no_clock_hint)
         if len(source) > 1 or not is_container(source[0]):
             adata, root = _read_table(source, reading, options), None
         elif reading:
@@ -104,11 +110,15 @@ def run_command(
         options["to_layers"] = {"true": True, "false": False}.get(options["to_layers"], "auto")
         options["to_layers"] = bool(destination.output) and options["to_layers"]
         tl.filter(adata, **options)
+        if is_daily_clock(adata.obs[options["time_key"]].unique(), options["time_key"]):
+            logger.info(CLOCK_HINT)
         against = read_reference(reference, Result(adata, options["key_added"]))
         summary = Summary(adata, options["key_added"], gene_symbols, fdr, against, interaction)
+        pairs = None if interaction else summary.reference
+        shared: dict[str, Any] = {"key": summary.key, "n_jobs": destination.n_jobs}
+        if period is not None:
+            tl.rhythms(adata, period, pairs, **shared)
         if kinetics:
-            pairs = None if interaction else summary.reference
-            shared: dict[str, Any] = {"key": summary.key, "n_jobs": destination.n_jobs}
             tl.kinetics(adata, kinetics, pairs, log_base=log_base, **shared)
         analyse(summary, wait, reach, smooth, destination, min_change, allow_offset)
         destination.write(
@@ -166,6 +176,10 @@ def _read_table(
     for name in ("sample_key", "weight_key"):
         options[name] = options[name] and column_for(options[name], adata.obs)
     return adata
+
+
+def _is_no_clock_hint(record: logging.LogRecord) -> bool:
+    return record.msg is not CLOCK_HINT
 
 
 def _note_other_layer(adata: AnnData, layer: str | None, key: str) -> None:

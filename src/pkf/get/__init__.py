@@ -11,6 +11,9 @@ from pkf.get._regimes import regimes
 from pkf.get._replicates import replicates
 from pkf.get._replicates import replicates_by_point as replicates_by_point
 from pkf.get._responses import responses
+from pkf.get._rhythms import VERDICTS as VERDICTS
+from pkf.get._rhythms import rhythms
+from pkf.get._rhythms import verdicts as verdicts
 from pkf.get._samples import samples
 from pkf.get._scores import q_percentiles, scores
 from pkf.get._smoothed import smoothed
@@ -34,6 +37,7 @@ __all__ = [
     "regimes",
     "replicates",
     "responses",
+    "rhythms",
     "samples",
     "scores",
     "smoothed",

@@ -47,8 +47,9 @@ def responses(
       data's units and shrunk; `change_lower` to `change_upper` is its 95% interval;
     - `peak_time`, the sampled time of that departure, and `half_time`, when half of it is reached.
       `half_time_lower` to `half_time_upper` is a 95% interval, which assumes no kinetics;
-    - for a rhythmic gene, `period`, `phase` (the time of a peak, modulo the period) and
-      `amplitude` (half of trough to peak);
+    - for a rhythmic gene, `period`, `phase` (the time of a peak, modulo the period, or modulo a day
+      if the period is close to one) and `amplitude` (half of trough to peak). For a known period,
+      :func:`pkf.tl.rhythms` is more precise;
     - `since`: the time that changes are measured from, which is the first that the gene has. It is
       NaN for a plain difference from a reference;
     - `bound`: whether the change is to or from a level below detection. It is then at least this

@@ -9,6 +9,7 @@ from pkf.pl._kinetics import kinetics
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
 from pkf.pl._responses import responses
+from pkf.pl._rhythms import rhythms
 from pkf.pl._samples import samples
 from pkf.pl._style import colors as colors
 from pkf.pl._switches import DIRECTION_COLORS as DIRECTION_COLORS
@@ -26,6 +27,7 @@ __all__ = [
     "q_percentile",
     "regimes",
     "responses",
+    "rhythms",
     "samples",
     "switches",
     "trajectory",

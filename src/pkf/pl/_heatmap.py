@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from pkf import get
-from pkf._core.compiled import Floats
+from pkf._core.compiled import Floats, Ints
 from pkf._core.filter import q_ratio
 from pkf._design import Comparison, Genes, select_genes
 from pkf._docs import documented
@@ -31,6 +31,7 @@ def heatmap(
     genes: Genes | None = None,
     *,
     values: Literal["mean", "Q", "difference"] = "mean",
+    order: Literal["peak", "phase"] = "peak",
     conditions: Any = None,
     reference: Any = None,
     interaction: bool = False,
@@ -53,6 +54,9 @@ def heatmap(
     values
         `"mean"`: the filter's mean, as a z-score over all that is drawn of the gene. `"Q"`:
         Q / V(Z). `"difference"`: a condition's mean less the reference's, at their common times.
+    order
+        `"peak"`: by the time of the highest value. `"phase"`: by that of :func:`pkf.tl.rhythms`, in
+        the most rhythmic condition; the default genes are then the most rhythmic.
     $conditions
     reference
         What `"difference"` subtracts; by default that of a test that has run, or else the first
@@ -81,13 +85,18 @@ def heatmap(
     'clock_on − clock_off'
     """
     check_choice("values", values, ["mean", "Q", "difference"])
+    check_choice("order", order, ["peak", "phase"])
     check_count("n_genes", n_genes)
     result = Result(adata, key)
     axis = TimeAxis(result, "rank" if time_scale == "auto" else time_scale)
     shown = list(_style.chosen_colors(result, conditions))
     comparison = _comparison(result, reference, interaction) if values == "difference" else None
-    if genes is None:
-        places = result.conditions.get_indexer(shown)
+    places = result.conditions.get_indexer(shown)
+    waves = result.tool("rhythms") if order == "phase" else None
+    rows: Ints
+    if genes is None and waves:
+        rows = np.argsort(np.fmin.reduce(waves["pval"][:, places], axis=1))[:n_genes]
+    elif genes is None:
         rows = get.top_genes(result, n_genes, places, comparison, values == "Q")
     else:
         rows = select_genes(adata, genes, gene_symbols).rows
@@ -112,7 +121,11 @@ def heatmap(
         }
     if ax is not None and len(panels) > 1:
         raise ValueError(f"ax holds one condition, and there are {len(panels)}. Pass conditions=.")
-    return _draw(result, panels, names, values, axis, ax)
+    liveliest = max(panels.values(), key=lambda block: block.var(axis=1).sum())
+    times = liveliest.fillna(-np.inf).to_numpy().argmax(axis=1)
+    if waves:
+        times = waves["phase"][rows, places[np.nansum(waves["stat"][rows][:, places], 0).argmax()]]
+    return _draw(result, panels, names, np.argsort(times, kind="stable"), values, axis, ax)
 
 
 def _comparison(result: Result, reference: Any, interaction: bool) -> Comparison:
@@ -156,13 +169,12 @@ def _draw(
     result: Result,
     panels: dict[str, pd.DataFrame],
     names: np.ndarray,
+    order: np.ndarray,
     values: str,
     axis: TimeAxis,
     ax: Axes | None,
 ) -> Figure:
     """Draw each panel's (genes, times) block, with one order of genes and one scale of colour."""
-    liveliest = max(panels.values(), key=lambda block: block.var(axis=1).sum())
-    order = np.argsort(liveliest.fillna(-np.inf).to_numpy().argmax(axis=1), kind="stable")
     label, palette, norm = _scale(values, np.hstack(list(panels.values())))
     colormap = mpl.colormaps[palette].with_extremes(bad="0.75")
     named = names.size <= _MOST_NAMES

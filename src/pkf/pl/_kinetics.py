@@ -201,6 +201,7 @@ def _by_condition(result: Result, table: pd.DataFrame, ax: Axes) -> list[tuple[A
 def _against_reference(
     result: Result, table: pd.DataFrame, fdr: float, title: str, ax: Axes
 ) -> None:
+    """The genes that have both rates. The count in the title includes those with only a bound."""
     column, label = _time_column(result, table)
     called, shown = table[table["pval_adj"] <= fdr], table.dropna(subset="ratio")
     color = np.where(shown["stat"] > 0, DIRECTION_COLORS["up"], DIRECTION_COLORS["down"])
@@ -230,6 +231,7 @@ def _against_reference(
 def _histogram(
     result: Result, table: pd.DataFrame, palette: dict[Any, str], ax: Axes
 ) -> list[tuple[Artist, str]]:
+    """An outline for each condition, on a log axis."""
     column, label = _time_column(result, table)
     table = table[table["condition"].isin(palette) & table["rate_lower"].notna()]
     if (values := table[column].dropna()).empty:

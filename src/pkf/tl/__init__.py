@@ -9,6 +9,7 @@ from pkf.tl._rank_genes import rank_genes
 from pkf.tl._rates import rates
 from pkf.tl._regimes import regimes
 from pkf.tl._responses import responses
+from pkf.tl._rhythms import rhythms
 from pkf.tl._smooth import smooth
 from pkf.tl._switches import switches
 
@@ -22,6 +23,7 @@ __all__ = [
     "rates",
     "regimes",
     "responses",
+    "rhythms",
     "smooth",
     "switches",
 ]

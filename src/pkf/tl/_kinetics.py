@@ -121,12 +121,8 @@ def kinetics(
     ]
     bounds = [course.pop("bounds") for course in courses]
     settings = {"experiment": experiment, "log_base": scale.base, "log_offset": scale.offset}
-    compared = _side_by_side(_compared(courses, bounds, comparison)) if comparison.tag else None
-    out = _store.write_tool(adata, key, "kinetics", settings, _side_by_side(courses), copy)
-    if compared:
-        target = adata if out is None else out
-        _store.write_tool(target, key, "kinetics", settings, compared, False, comparison)
-    return out
+    pairs = _compared(courses, bounds, comparison) if comparison.tag else []
+    return _store.write_both(adata, key, "kinetics", settings, courses, pairs, copy, comparison)
 
 
 def _scale(result: Result, log_base: Any) -> Scale:
@@ -218,7 +214,9 @@ def _fit(
     found = {"bounds": fitted.bounds, "curve": stored_scale.of(fitted.curve @ resampled)}
     for name, values in {"rate": rate, **fitted.others}.items():
         found |= _with_bounds(name, values)
-    return {name: _of_all(x, rows, reason.size) for name, x in found.items()} | {"reason": reason}
+    return {name: _store.of_all(x, rows, reason.size) for name, x in found.items()} | {
+        "reason": reason
+    }
 
 
 def _amounts(
@@ -249,12 +247,6 @@ def _amounts(
     return rows, Amounts.joined([data for _, data in parts], coarse.size), coarse
 
 
-def _of_all(values: Floats, rows: Ints, n_genes: int) -> Floats:
-    whole = np.full((n_genes, *values.shape[1:]), np.nan)
-    whole[rows] = values
-    return whole
-
-
 def _with_bounds(name: str, ends: Floats) -> _Fields:
     return dict(zip((f"{name}_lower", name, f"{name}_upper"), ends.T, strict=True))
 
@@ -269,7 +261,7 @@ def _compared(
         own, other = courses[i], courses[base]
         rows = np.flatnonzero(~np.isnan(bounds[i][:, 0]) & ~np.isnan(bounds[base][:, 0]))
         ratio, z, pval = (
-            _of_all(x, rows, len(bounds[i]))
+            _store.of_all(x, rows, len(bounds[i]))
             for x in rate_ratio(bounds[i][rows], bounds[base][rows])
         )
         is_own = (own["reason"] > 0) & (np.isnan(bounds[i][:, 0]) | ~np.isnan(bounds[base][:, 0]))
@@ -280,7 +272,3 @@ def _compared(
             | {"reason": np.where(is_own, own["reason"], other["reason"])}
         )
     return found
-
-
-def _side_by_side(columns: list[_Fields]) -> _Fields:
-    return {name: np.column_stack([each[name] for each in columns]) for name in columns[0]}

@@ -11,6 +11,7 @@ from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.inference import adjust_pvalues
 from pkf._core.noise import Noise
 from pkf._core.responses import (
+    MOST_TIMES,
     any_time,
     contrast_pvalues,
     contrasts,
@@ -24,6 +25,7 @@ from pkf._messages import (
     Option,
     check_flag,
     check_min_change,
+    logger,
     noting_warnings,
 )
 
@@ -136,7 +138,12 @@ def responses(
         columns.append(found)
         times.append(own_times)
     check.warn()
-    fields = {name: np.column_stack([each[name] for each in columns]) for name in columns[0]}
+    if (most := max(each.size for each in times)) > MOST_TIMES:
+        logger.info(
+            f"Courses of about {most:,} times are averaged down to {MOST_TIMES} for their test and "
+            "shape, unless they are rhythmic. pkf.get.contrasts has every time."
+        )
+    fields = _store.side_by_side(columns)
     settings = {
         "min_change": float(min_change),
         "allow_offset": bool(allow_offset),

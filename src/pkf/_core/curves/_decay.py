@@ -38,7 +38,7 @@ from pkf._core.curves._constants import (
     SLOWEST_FOLDINGS,
     Z_95,
 )
-from pkf._core.curves._decay_model import Model
+from pkf._core.curves._decay_model import DecayModel
 from pkf._core.inference import t_quantile
 from pkf._core.mixture import fit_weights, with_pseudocounts
 from pkf._core.noise import fit_prior
@@ -73,7 +73,7 @@ def fit_decay(
     on_progress: Callable[[int], object],
 ) -> Fitted:
     """With `labelling`, the data are the fraction that is new: 1 less a decay that starts at 1."""
-    model = widest = Model.with_all(elapsed, labelling, PLAIN_SHARE)
+    model = widest = DecayModel.with_all(elapsed, labelling, PLAIN_SHARE)
     # Without replicates, the noise and the prior each depend on the other.
     for _ in range(1 if data.replicated.all() else 3):
         data = data if data.replicated.all() else _with_learned_noise(data, model, n_jobs)
@@ -94,7 +94,7 @@ def fit_decay(
     return Fitted(bounds, curve, rejected & data.is_far_from(curve), {})
 
 
-def _falling(data: Amounts, model: Model) -> Amounts:
+def _falling(data: Amounts, model: DecayModel) -> Amounts:
     return data._replace(mean=(1 - data.mean) * data.present) if model.starts_at_one else data
 
 
@@ -106,11 +106,11 @@ def _rate_range(elapsed: Floats) -> Floats:
     return np.log([SLOWEST_FOLDINGS / elapsed[-1], FASTEST_FOLDINGS / elapsed[elapsed > 0][0]])
 
 
-def _residual_df(data: Amounts, model: Model) -> Floats:
+def _residual_df(data: Amounts, model: DecayModel) -> Floats:
     return np.count_nonzero(data.present, axis=1) - 2.0 + model.starts_at_one
 
 
-def _on_grid(model: Model, data: Amounts, ends: Floats, scale: Floats) -> _Likelihood:
+def _on_grid(model: DecayModel, data: Amounts, ends: Floats, scale: Floats) -> _Likelihood:
     """Tabulate between `ends`. The scale that it returns is the one to use next."""
     log_rate = np.linspace(ends[0], ends[1], NODES)
     squares, determinant = model.deviances(data, scale, log_rate)
@@ -132,7 +132,7 @@ def _on_grid(model: Model, data: Amounts, ends: Floats, scale: Floats) -> _Likel
     return _Likelihood(log_rate, log, each.sum(axis=1) / total, squares, scale, df, rejected)
 
 
-def _likelihood(model: Model, data: Amounts) -> _Likelihood:
+def _likelihood(model: DecayModel, data: Amounts) -> _Likelihood:
     """Narrow each series' grid, and update its noise from its residuals, until both settle.
 
     A grid that is too coarse for a series leaves large residuals, so the next is not too narrow.
@@ -157,7 +157,7 @@ def _likelihood(model: Model, data: Amounts) -> _Likelihood:
     return found
 
 
-def _with_learned_prior(model: Model, data: Amounts, n_jobs: int | None) -> Model:
+def _with_learned_prior(model: DecayModel, data: Amounts, n_jobs: int | None) -> DecayModel:
     """Floor and shoulder are taken to be independent. Those that hardly occur are dropped."""
     blocks = [data.take(rows) for rows in slices(len(data.mean), _SERIES_PER_BLOCK)]
     found = run_blocks(lambda own: _likelihood(model, own), blocks, n_jobs)
@@ -180,7 +180,7 @@ def _with_learned_prior(model: Model, data: Amounts, n_jobs: int | None) -> Mode
     )
 
 
-def _with_learned_noise(data: Amounts, model: Model, n_jobs: int | None) -> Amounts:
+def _with_learned_noise(data: Amounts, model: DecayModel, n_jobs: int | None) -> Amounts:
     """Without replicates, learn from residuals how the noise goes with the amount, and its size.
 
     The power is chosen by restricted likelihood, and the size is moderated over series as in limma.

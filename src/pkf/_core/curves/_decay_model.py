@@ -68,7 +68,7 @@ def shoulders(elapsed: Floats) -> list[Shoulder]:
     ]
 
 
-class Model(NamedTuple):
+class DecayModel(NamedTuple):
     """The times since decay began, and the prior of the curves."""
 
     elapsed: Floats
@@ -80,7 +80,7 @@ class Model(NamedTuple):
     """(shoulders, floors)."""
 
     @classmethod
-    def with_all(cls, elapsed: Floats, starts_at_one: bool, plain_share: float) -> "Model":
+    def with_all(cls, elapsed: Floats, starts_at_one: bool, plain_share: float) -> "DecayModel":
         """Every floor and shoulder, of which having none takes `plain_share`."""
         every, floors = shoulders(elapsed), FLOORS[: LABELLING_FLOORS if starts_at_one else None]
         rest = (np.full(n - 1, (1 - plain_share) / (n - 1)) for n in (len(every), len(floors)))

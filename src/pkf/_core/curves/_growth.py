@@ -67,11 +67,25 @@ def fit_growth(
     share = (share / share.sum(axis=1, keepdims=True))[..., None]
     value = (share * values).sum(axis=1)
     var = (share * (variances + (values - value[:, None]) ** 2)).sum(axis=1)
+    curve = (share * curves).sum(axis=1) * data.largest
+    var = np.maximum(var, _between_wells(data, curve, (times - times[0]) / span))
     bounds, others = _intervals(value, np.sqrt(var) * (t_quantile(df, 0.975) / Z_95)[:, None])
     others["lag"] *= span
     others["capacity"] *= data.largest
-    curve = (share * curves).sum(axis=1) * data.largest
     return Fitted(bounds - np.log(span), curve, misfit & data.is_far_from(curve), others)
+
+
+def _between_wells(data: Amounts, curve: Floats, t: Floats) -> Floats:
+    """The variances that the lag and the capacity have if the replicates' scatter is all theirs.
+
+    Wells that start a little apart, or end apart, leave no residuals in their mean curve.
+    """
+    var = data.var if data.loadings is None else data.var + np.square(data.loadings).sum(axis=2)
+    relative = var / curve**2
+    found = np.zeros((len(curve), _LAST_SHARE + 1))
+    found[:, _LAG] = (relative / (np.gradient(np.log(curve), t, axis=1) ** 2 + 1e-12)).min(axis=1)
+    found[:, _LOG_CAPACITY] = relative.min(axis=1)
+    return found * data.replicated[:, None]
 
 
 def _intervals(value: Floats, sd: Floats) -> tuple[Floats, dict[str, Floats]]:

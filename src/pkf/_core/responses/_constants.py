@@ -62,9 +62,15 @@ TURN, OVERSHOOT = 0.5, 0.4
 # Either must also exceed so many standard deviations, though never this share of that departure.
 CLEAR_SDS, MOST_DOUBT = 2, 0.9
 # A rhythm needs so many times and cycles, with so many samples in a cycle.
-FEWEST_RHYTHM_TIMES, FEWEST_CYCLES, SAMPLES_PER_CYCLE = 7, 1.4, 2.5
+FEWEST_RHYTHM_TIMES, FEWEST_CYCLES, SAMPLES_PER_CYCLE = 8, 1.4, 2.5
 # Its cosine explains this share of the signal, and this many times the variance of one mean.
 EXPLAINED, ABOVE_NOISE = 0.72, 14
+# Its four parameters must also beat its own residuals at this p-value, since a few points fit some
+# cosine by chance.
+OWN_PVALUE = 0.05
+# A day and half a day, in hours, minutes, days and seconds. A cosine keeps to one of them if it
+# slips by less than so many cycles over the course.
+CLOCK_PERIODS, CLOCK_SLIP = (12, 720, 0.5, 43_200, 24, 1440, 1, 86_400), 0.45
 # Noise excuses at most this share of a course's variance.
 MOST_NOISE_SHARE = 1 / 3
 

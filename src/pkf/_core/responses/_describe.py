@@ -7,11 +7,12 @@ import numpy as np
 from pkf._core.compiled import Floats, Ints, run_blocks, serial_blas
 from pkf._core.inference import Estimates, in_parts
 from pkf._core.responses._constants import LOST, MOST_TIMES, MOST_TO_LEARN_FROM, SIGNIFICANT
+from pkf._core.responses._cosine import long_rhythms
 from pkf._core.responses._flatness import flatness_test, null_tables
 from pkf._core.responses._half_time import half_times
 from pkf._core.responses._kernels import Mixture, Sampling, covariances
 from pkf._core.responses._outliers import without_outlier
-from pkf._core.responses._shapes import name_shapes
+from pkf._core.responses._shapes import SHAPES, name_shapes
 from pkf._core.responses._size import largest_departure, learn_weights, own_prior
 
 # Smaller parts would leave the threads waiting on each other for the GIL.
@@ -35,7 +36,7 @@ def describe_responses(
     With `offset`, a constant is no response. A course is taken to be at rest at `start`. `reach` is
     that of `reach_of_outliers`, for all the genes.
     """
-    n_times = times.size
+    every_time, n_times = times, times.size
     parts, times = in_parts(blocks, times, MOST_TIMES, _VALUES_PER_PART)
     if not parts:
         return []
@@ -84,4 +85,26 @@ def describe_responses(
             "pval": pval,
         }
 
-    return run_blocks(describe, range(len(parts)), n_jobs)
+    described = run_blocks(describe, range(len(parts)), n_jobs)
+    if times.size < n_times:
+        described = [_with_long_rhythms(described, blocks, every_time, offset)]
+    return described
+
+
+def _with_long_rhythms(
+    described: list[tuple[Ints, dict[str, np.ndarray]]],
+    blocks: Sequence[tuple[Ints, Estimates]],
+    times: Floats,
+    offset: bool,
+) -> tuple[Ints, dict[str, np.ndarray]]:
+    """Describe the rhythmic courses again, from all their times."""
+    genes = np.concatenate([rows for rows, _ in described])
+    columns = {name: np.concatenate([x[name] for _, x in described]) for name in described[0][1]}
+    for rows, data in (block for block in blocks if block[0].size):
+        fits, own = long_rhythms(data, times, offset)
+        at = np.searchsorted(genes, rows)
+        own |= {"pval": np.minimum(own["pval"], columns["pval"][at])}
+        columns["shape"][at[fits]] = SHAPES.index("rhythmic")
+        for name, values in own.items():
+            columns[name][at[fits]] = values[fits]
+    return genes, columns

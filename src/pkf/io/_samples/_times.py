@@ -8,7 +8,7 @@ import numpy as np
 from dateutil import parser
 
 from pkf._core.compiled import Floats
-from pkf._design import UnreadableTimesError, parse_label, parse_times
+from pkf._design import CLOCK_HINT, UnreadableTimesError, is_daily_clock, parse_label, parse_times
 from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._grid._numbers import MISSING
 from pkf.io._request import Request
@@ -76,6 +76,8 @@ def read_times(
                 *([Message(" To give them one, pass, for example, ", cure, ".")] * bool(words)),
             )
         )
+    if is_daily_clock(timed, source.partition(" of ")[0] * source.startswith("column")):
+        logger.info(CLOCK_HINT)
     lookup = dict(zip(plain, times, strict=True))
     values = np.array([lookup.get(label, np.nan) for label in labels])
     return _past_midnight(values, source) if all(map(_CLOCK.fullmatch, distinct)) else values
