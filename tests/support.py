@@ -56,7 +56,7 @@ def analysed(adata=None, **options):
         pkf.tl.rates,
     ):
         tool(adata)
-    pkf.tl.kinetics(adata, "decay")
+    pkf.tl.kinetics(adata, "decay", log_base=2 if (adata.varm["pkf_data_mean"] < 0).any() else None)
     pkf.tl.rhythms(adata, np.ptp(adata.uns["pkf"]["points"]["time"]) * 0.9)
     pkf.tl.cluster(adata, min(2, adata.n_vars))
     if pkf.get.scores(adata).shape[1] > 1:

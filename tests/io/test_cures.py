@@ -55,7 +55,6 @@ REFUSED = {
     "dates of runs": (wide("20210301_1 20210301_2 20210302_1"), None, [0, 0, 24]),
     "a lost point": (wide("0h 05h 1h"), None, [0, 0.5, 1]),
     "a lost sign": (wide("X.2h X0h X2h"), None, [-2, 0, 2]),
-    "words": (wide("WT_early WT_mid WT_late KO_early KO_mid KO_late"), None, [0, 1, 2] * 2),
     "no header": ("ENSG01,5,0,9\nENSG02,1,2,3\n", None, [5, 0, 9]),
     "either way round": (",1,2,3\n0,5,6,7\n5,6,7,8\n10,3,4,5\n", None, [1, 2, 3]),
     "running numbers": ("step,a,b\n1,5.5,6\n2,6.5,7\n3,3.5,4\n", None, [1, 2, 3]),
@@ -72,8 +71,6 @@ REFUSED = {
         [2, 2, 5, 5, 9, 9],
     ),
     "two time columns": (wide("a b"), "sample,day,ZT\na,1,0\nb,2,4\n", [1, 2]),
-    "stages": (wide("a b c"), "sample,time\na,egg\nb,larva\nc,adult\n", [0, 1, 2]),
-    "two axes": (wide("a b c"), "sample,time\na,E12\nb,E16\nc,P20\n", [12, 16, 20]),
     "day or month": (wide("a b c"), dated("03/10/2024", "04/10/2024", "06/10/2024"), [0, 24, 72]),
 }
 
@@ -92,6 +89,22 @@ def test_each_cure_works_in_one_step(kind):
         command(line).stderr.rpartition("Error")[2].replace("--write-sheet", ""),
     )
     assert f"{len(set(times))} times" in succeeds(line, *shlex.split(flags[0])).stdout
+
+
+@pytest.mark.parametrize(
+    ("table", "sheet", "blanks"),
+    [
+        (wide("WT_early WT_mid WT_late"), None, ["early", "mid", "late"]),
+        (wide("a b c"), "sample,time\na,egg\nb,larva\nc,adult\n", ["egg", "larva", "adult"]),
+        (wide("a b c"), "sample,time\na,E12\nb,E16\nc,P20\n", ["P20"]),
+    ],
+)
+def test_a_map_works_once_its_blanks_are_filled(table, sheet, blanks):
+    files = [write(table), *([write(sheet, "sheet.csv")] if sheet else [])]
+    time_map = cures(*files)[0]["time_map"]
+    assert [label for label, time in time_map.items() if time == "?"] == blanks
+    time_map |= {label: 40 + i for i, label in enumerate(blanks)}
+    assert read_table(*files, time_map=time_map).obs["time"].tolist() == list(time_map.values())
 
 
 @given(
@@ -145,6 +158,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_written_sheet_can_be_corrected_and_passed_back(layout):
     before = read_table(write(LAYOUTS[layout]))
+    before = before[before.obs["time"].notna()]
     assert "Samples at each time" in succeeds("inspect table.csv --write-sheet sheet.csv").stdout
     sheet = pd.read_csv("sheet.csv", dtype={"sample": str})
     sheet.assign(time=sheet["time"] + 100).to_csv("sheet.csv", index=False)

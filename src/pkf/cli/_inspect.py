@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from pkf._messages import listing
+from pkf._messages import listing, logger
 from pkf.cli._console import say
 from pkf.cli._containers import is_container
 from pkf.cli._outputs import check_targets, free_name, is_input, sign, write_all
-from pkf.cli._reading import read_table, take_table_options
+from pkf.cli._reading import reader_options, take_table_options
 from pkf.cli._tables import write_tsv
-from pkf.io import UnclearNamesError
+from pkf.io import draft_sheet, read_with
 
 _MOST_TIMES, _MOST_CONDITIONS = 14, 30
 
@@ -25,7 +25,7 @@ def inspect_command(
     time_key: str,
     **options: Any,
 ) -> None:
-    """If the names give no design, the sheet still lists the samples."""
+    """If the reading is refused, the sheet still lists the samples."""
     given = take_table_options(options)
     if is_container(source[0]):
         raise ValueError(f"{source[0].name} is no table. Its design is in obs, as it was stored.")
@@ -38,22 +38,24 @@ def inspect_command(
         if (free := free_name(write_sheet, partial(is_input, inputs=inputs))) != write_sheet:
             say(f"{write_sheet} is an input, so the sheet goes to {free}.")
         check_targets([write_sheet := free], force)
+    options, memo, obs = reader_options(time_key, given), dict[Any, Any](), None
     try:
-        adata = read_table(source, time_key, given)
-    except UnclearNamesError as error:
-        if write_sheet is None:
+        adata = read_with(source, options.pop("samples", None), options, memo)
+    except ValueError as error:
+        if write_sheet is None or "table" not in memo:
             raise
-        say(f"The names of these {len(error.names)} samples do not settle their design.")
-        obs = pd.DataFrame("", error.names, ["time", "condition", "replicate"])
+        logger.info(error.args[0])
     else:
         obs = adata.obs
         say(f"Features: {listing(adata.var_names)}.\nSamples at each time:\n{_grid(obs)}")
     if write_sheet is not None:
-        sheet = obs.drop(columns="sample", errors="ignore").rename_axis("sample").reset_index()
+        sheet = draft_sheet(memo["table"], obs, options)
         delimiter = "," if write_sheet.suffix.lower() == ".csv" else "\t"
         write_all({write_sheet: partial(write_tsv, sheet, delimiter=delimiter)}, lambda: None)
         sign(write_sheet)
-        say(f"Wrote {write_sheet}. Correct it, and pass it with --samples.")
+        say(f"Wrote {write_sheet}. Give each sample to read its time, and pass it with --samples.")
+        if obs is None and (sheet["sample_is_a"] == "column").all():
+            say("It lists columns. If the samples are rows, add --orientation rows.")
 
 
 def _grid(obs: pd.DataFrame) -> str:

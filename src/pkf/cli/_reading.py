@@ -1,10 +1,7 @@
 """Read a table by the command's flags."""
 
 import inspect
-from pathlib import Path
 from typing import Any
-
-from anndata import AnnData
 
 from pkf import io
 from pkf._messages import Message, Option
@@ -17,10 +14,10 @@ def take_table_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name in _OPTIONS if (value := options.pop(name)) not in (None, ())}
 
 
-def read_table(sources: tuple[Path, ...], time_key: str, given: dict[str, Any]) -> AnnData:
-    """`given` is from `take_table_options`."""
+def reader_options(time_key: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `read_table`, from those of `take_table_options`."""
     pairs = [text.rpartition("=") for text in given.get("time_map", ())]
     if not all(label for label, _, _ in pairs):
         raise ValueError(Message(Option("time_map"), " takes a label and a time, as in 'pre=0'."))
-    options: dict[str, Any] = given | {"time_map": {label: time for label, _, time in pairs}}
-    return io.read_table(sources, time_key=None if time_key == "time" else time_key, **options)
+    time_map = {label: time for label, _, time in pairs}
+    return given | {"time_map": time_map, "time_key": None if time_key == "time" else time_key}

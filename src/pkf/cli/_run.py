@@ -31,10 +31,10 @@ from pkf.cli._containers import is_container, open_container
 from pkf.cli._destination import Destination
 from pkf.cli._outputs import is_input
 from pkf.cli._prepare import normalized, summed
-from pkf.cli._reading import read_table, take_table_options
+from pkf.cli._reading import reader_options, take_table_options
 from pkf.cli._reference import read_reference
 from pkf.cli._results import say_design, say_findings
-from pkf.io import column_for, has_role
+from pkf.io import column_for, has_role, read_table
 
 
 def run_command(
@@ -99,6 +99,8 @@ def run_command(
         select_genes(adata, None, gene_symbols)
         options["batch_key"] = _one_or_many(options["batch_key"])
         options["condition_key"] = _condition_key(adata, options)
+        if options["baseline"] in set(adata.obs.get("time_label", ())):
+            options["baseline"] = None
         if pseudobulk:
             adata, root = (
                 summed(adata, options, [scaling["normalize_by"], scaling["size_factors"]]),
@@ -170,7 +172,7 @@ def _read_table(
 ) -> AnnData:
     """Read the table, and point the options at the columns of obs that its headings became."""
     time_key, options["time_key"] = options["time_key"], "time"
-    adata = read_table(source, time_key, reading)
+    adata = read_table(source, **reader_options(time_key, reading))
     for name in ("condition_key", "covariates", "batch_key"):
         options[name] = [column_for(key, adata.obs) for key in options[name]]
     for name in ("sample_key", "weight_key"):

@@ -13,7 +13,7 @@ from pkf._messages import Message, Option, listing, logger, suggestion
 from pkf.io import _scores as scores
 from pkf.io._formats._geo import geo_sheet, series_matrix
 from pkf.io._formats._per_sample import per_sample_files
-from pkf.io._formats._plate import plate_export, plate_map
+from pkf.io._formats._plate import plate_export, plate_map, with_wells
 from pkf.io._formats._proteomics import protein_table
 from pkf.io._formats._source import Source
 from pkf.io._grid._cells import Grid
@@ -48,6 +48,7 @@ def find_reading(
             and request.worksheet is None
             and (joined := per_sample_files(files, request))
         ):
+            request.memo["table"] = joined.table
             return joined.table, _best(joined, sheets)
         parts = _parts(files, request)
         found: dict[str, tuple[Table, Reading]] = {}
@@ -55,6 +56,7 @@ def find_reading(
         for title, read in parts.items():
             try:
                 source = _source(read(), request)
+                request.memo.setdefault("table", source.table)
                 found[title] = table, reading = source.table, _best(source, sheets)
             except ValueError as error:
                 faults.append(error)
@@ -65,7 +67,9 @@ def find_reading(
                 break
     if not found:
         raise faults[0]
-    return _chosen(found, list(parts), must_be_alone=len(files) > 1)
+    table, reading = _chosen(found, list(parts), must_be_alone=len(files) > 1)
+    request.memo["table"] = table
+    return table, reading
 
 
 def _files(path: Place | Sequence[Place], stack: ExitStack) -> list[File]:
@@ -80,7 +84,8 @@ def _files(path: Place | Sequence[Place], stack: ExitStack) -> list[File]:
         file._replace(
             name=(
                 each / file.name if each.is_dir() else each.with_name(Path(file.name).name)
-            ).as_posix()
+            ).as_posix(),
+            path="",
         )
         for each in paths
         for file in stack.enter_context(files_in(each))
@@ -169,7 +174,7 @@ def _chosen(
 def _sheets(samples: Place | pd.DataFrame, request: Request) -> Iterator[Sheet]:
     """The sample sheets to try: a DataFrame, a text file, or each worksheet that can be read."""
     if isinstance(samples, pd.DataFrame):
-        yield Sheet(frame_as_table(samples), request)
+        yield Sheet.of(frame_as_table(samples), request)
         return
     # These options describe the table of values, and would misread the sheet.
     plain = replace(request, header_row=None, delimiter=None, na_values=None)
@@ -182,8 +187,8 @@ def _sheets(samples: Place | pd.DataFrame, request: Request) -> Iterator[Sheet]:
         try:
             grid = read()
             grid = grid._replace(cells=grid.cells.unescaped())
-            yield geo_sheet(grid, request) or Sheet(
-                plate_map(grid) or table_in(grid, plain), request
+            yield geo_sheet(grid, request) or Sheet.of(
+                plate_map(grid) or with_wells(table_in(grid, plain)), request
             )
         except ValueError as error:
             faults.append(error)

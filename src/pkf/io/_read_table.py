@@ -5,10 +5,12 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from pkf._messages import listing, logger, progress_bar
+from pkf._messages import Message, Option, listing, logger, progress_bar
+from pkf.io._cures import Options, with_cures
 from pkf.io._find import find_reading
 from pkf.io._request import Request
 
@@ -36,7 +38,7 @@ def read_table(
     r"""Read a time course from a table, a workbook, or a file for each sample.
 
     Most files need no option. What was understood is logged, and where a file can be read in two
-    ways, the error gives the option that settles it. See :doc:`/input`.
+    ways, the error gives an option that it has tried. See :doc:`/input`.
 
     Parameters
     ----------
@@ -96,12 +98,52 @@ def read_table(
     KO_4h   4.0        KO
     """
     options = {name: value for name, value in locals().items() if name not in ("path", "samples")}
-    with progress_bar(None, "Reading the table"):
-        table, reading = find_reading(path, samples, Request.checked(**options))
+    return read_with(path, samples, options, {})
+
+
+def read_with(path: Any, samples: Any, options: Options, memo: dict[Any, Any]) -> AnnData:
+    """`read_table`, which leaves in `memo` what it parsed."""
+    Request.checked(**options)
+
+    def read(options: Options) -> AnnData:
+        table, reading = find_reading(path, samples, Request.checked(**options, memo=memo))
         table.say()
         adata = reading.build()
-    logger.info(f"Read {table.name}: {_summary(adata)}")
-    return adata
+        table.account()
+        _remark_on_order(adata.obs, bool(options.get("time_map")))
+        logger.info(f"Read {table.name}: {_summary(adata)}")
+        return adata
+
+    with progress_bar(None, "Reading the table"):
+        try:
+            return read(options)
+        except ValueError as error:
+            first = memo.copy()
+            message = with_cures(error, read, options, memo.get("table"))
+            memo.update(first)
+            raise ValueError(message) from None
+
+
+def _remark_on_order(obs: pd.DataFrame, is_mapped: bool) -> None:
+    """Say so if the samples come in order of time, but for one step back."""
+    timed = obs.dropna(subset="time")
+    # An alphabetical order puts 12h before 4h.
+    if timed.index.is_monotonic_increasing and not is_mapped:
+        return
+    for _, times in timed["time"].groupby(timed.get("condition", timed["time"] * 0), observed=True):
+        order, runs = times.unique(), times[times.diff() != 0].to_numpy()
+        (back,) = np.nonzero(np.diff(order) < 0)
+        is_regular = np.array_equal(runs, np.resize(order, runs.size))
+        if is_regular and back.size == 1 and 0 < back[0] < order.size - 2:
+            logger.warning(
+                Message(
+                    f"The samples are in order of time, but for {order[back[0] + 1]:g} after "
+                    f"{order[back[0]]:g}. If a clock starts again there, give the times with ",
+                    Option("time_map"),
+                    ".",
+                )
+            )
+            return
 
 
 def _summary(adata: AnnData) -> str:

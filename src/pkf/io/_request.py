@@ -7,6 +7,8 @@ from typing import Any
 
 from pkf._messages import Message, Option, check_choice, check_count, check_flag
 
+BLANK = "?"
+"""Stands, in a cure, for what only the user can know."""
 _CHOICES = {
     "decimal": [".", ","],
     "orientation": ["columns", "rows", "long"],
@@ -33,8 +35,10 @@ class Request:
     dayfirst: bool | None = None
     header_row: int | None = None
     delimiter: str | None = None
-    has_known_annotations: bool = False
-    """Whether numbers beside the samples are to be expected."""
+    annotations: str = ""
+    """For a known format, an expression for the headings of numbers that are no samples."""
+    memo: dict[Any, Any] = field(default_factory=dict, compare=False)
+    """The files that have been parsed, and the last "table", for the trials of one call."""
 
     @classmethod
     def checked(cls, **options: Any) -> "Request":
@@ -53,6 +57,10 @@ class Request:
         if not hasattr(time_map := given.get("time_map", {}), "items"):
             raise TypeError(Message(Option("time_map"), " must be a dict such as {'pre': 0}."))
         given["time_map"] = {str(label): time for label, time in time_map.items()}
+        if BLANK in given["time_map"].values():
+            raise ValueError(
+                Message(Option("time_map"), f" needs a time in place of each {BLANK}.")
+            )
         if "delimiter" in given:
             given["delimiter"] = {"tab": "\t", r"\t": "\t"}.get(
                 given["delimiter"], given["delimiter"]

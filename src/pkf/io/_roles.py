@@ -18,8 +18,11 @@ _HEADINGS = {
     "time": [
         "time",
         rf"(time|timepoint|elapsedtime)s?(in)?{_UNIT}?",
-        r"(hours?|hrs?|minutes?|days?|weeks?)((post|after)\w+)?|zt|tp|hpi|dpi|hpf|timepointch1",
+        r"(hours?|hrs?|minutes?|days?|weeks?)((post|after)\w+)?|zt|tp|hpi|dpi|hpf",
         "ct|t|date|datetime",
+    ],
+    "clock": [
+        rf"(elapsed|frame|cycle|scan|slice|step|read|index|time)(time|nr|no|number)?(in)?{_UNIT}?"
     ],
     "condition": ["conditions?", "cond"],
     "replicate": ["replicates?", r"(bio(logical)?)?(rep|repl|replicate)(id|no|number)?"],
@@ -38,7 +41,7 @@ _HEADINGS = {
     "label": [r"(mouse|animal|donor|subject|batch|cycle)(id|nr|no)?|id|dose|conc|temp\w*|t\d00"],
     "factor": [
         r"(patient|individual|plate|well|strain|genotype|treatment|medi(um|a)|group|line|cell(line|type)?"
-        r"|tissue|sex|drug|species|diet|experiment|run|library|concentration|clone|culture|chick|plant)(id|name|nr|no|number)?"
+        r"|tissue|sex|drug|species|diet|experiment|run|library|concentration|clone|culture|plant)(id|name|nr|no|number)?"
     ],
     "annotation": [
         r"chr|chrom|chromosome|seqnames|(gene|tx|transcript)?(start|end|stop)|strand|width|taxid"
@@ -61,7 +64,7 @@ _NO_LABEL = {"", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 
 @lru_cache(4096)
 def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
+    return re.sub(r"[\W_]ch\d$|[\W_]", "", heading.casefold())
 
 
 def has_role(heading: str, role: str) -> bool:

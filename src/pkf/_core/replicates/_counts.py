@@ -147,7 +147,8 @@ def fit_counts(
     effects = np.zeros((len(values), strata.n_batches + strata.n_groups * n_slopes))
     for rows, sources, own in strata.by_group():
         fit, _, own_effects, *_ = _fit_group(values[:, rows], own, logged, precision[:, rows])
-        for whole, part in zip((n, mean, var, weight, df), (*fit.moments, *fit[1:]), strict=True):
+        wholes: tuple[np.ndarray, ...] = n, mean, var, weight, df
+        for whole, part in zip(wholes, (*fit.moments, *fit[1:]), strict=True):
             whole[:, sources] = part
         if own_effects is not None:
             effects[:, strata.take(rows).columns(strata.n_batches)] = own_effects

@@ -180,3 +180,19 @@ def plate_map(grid: Grid) -> Table | None:
         return None
     rows = ([well, *(block.get(well, "") for block in blocks.values())] for well in wells)
     return Table(grid.name, ["well", *blocks], Cells.of(rows))
+
+
+def with_wells(sheet: Table) -> Table:
+    """A map that places its wells by row and column gets their names."""
+    names = [name.casefold().removesuffix("umn") for name in sheet.header]
+    if "well" in names or not {"row", "col"} <= set(names):
+        return sheet
+    rows, columns = (sheet.cells[:, names.index(name)] for name in ("row", "col"))
+    wells = [
+        (chr(64 + int(x)) if x.isdigit() else x) + y for x, y in zip(rows, columns, strict=True)
+    ]
+    rest = [c for c, name in enumerate(names) if name not in ("row", "col")]
+    if not all(map(WELL.fullmatch, wells)) or any(has_role(name, "time") for name in names):
+        return sheet
+    header = ["label" if has_role(names[c], "sample") else sheet.header[c] for c in rest]
+    return Table(sheet.name, ["well", *header], Cells.of(np.c_[wells, sheet.cells[:, rest]]))

@@ -19,6 +19,8 @@ _IDS = ["protein ids", "majority protein ids", "precursor id", "protein group", 
 _FLAGS = ["reverse", "decoy", "potential contaminant", "contaminant", "only identified by site"]
 # A group that has a real protein too is kept, unless its program has flagged it.
 _FALSE_ID = r"(?i)^((rev__|con__|contam_|cont_|crap-)[^;]*;?)+$"
+# Statistics of a site, and its intensities by the number of sites in the peptide.
+_NO_SAMPLES = r"^(Localization prob|Score|PEP|Occupancy|Positions?)\b|^Intensity( [LMH])?$|___\d$"
 _PERSEUS_KIND = re.compile(r"^[CNTM]: ")
 _PERSEUS_ROW = re.compile(r"#!\{(.+?)\}(.*)")
 # The filters that DIA-NN applies to its own matrices, and leaves to the reader of its main report.
@@ -47,12 +49,14 @@ def protein_table(grid: Grid, request: Request) -> Source | None:
     headings = {_plain(cell) for row in head[:5] for cell in row.cells}
     has_intensities = any(name.startswith("lfq intensity") for name in headings)
     if not (
-        headings & {*_IDS[:-1], "potential contaminant"} or has_intensities or "Type" in marked
+        headings & {*_IDS[:-1], "potential contaminant", "localization prob"}
+        or has_intensities
+        or "Type" in marked
     ):
         return None
     table = _without_false_hits(table_in(grid, request))
     names = list(map(_plain, table.header))
-    request = replace(request, has_known_annotations=True)
+    request = replace(request, annotations=_NO_SAMPLES)
     if "run" in names and "protein group" in names:
         table, request = _one_row_per_protein(_confident(table, names), names, request)
     else:

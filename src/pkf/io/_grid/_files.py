@@ -32,6 +32,8 @@ class File(NamedTuple):
     name: str
     open: Callable[[], Any]
     archive: str = ""
+    path: str = ""
+    """Only for a file that was named by itself."""
 
     def read(self) -> bytearray:
         """Its content, unpacked."""
@@ -114,7 +116,7 @@ def files_in(path: Path) -> Iterator[list[File]]:
         elif path.stat().st_size > MAX_BYTES:
             raise too_large(path.name)
         else:
-            yield [File(path.name, partial(path.open, "rb"))]
+            yield [File(path.name, partial(path.open, "rb"), path=str(path))]
             return
         found = [file for file in found if not _HIDDEN.search(file.name)]
         if not found:

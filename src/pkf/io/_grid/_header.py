@@ -14,6 +14,7 @@ from pkf.io._request import Request
 from pkf.io._roles import has_role
 
 _WIDTH_PERCENTILE = 90  # Of the rows' filled cells, taken as the width of the table.
+_MOST_NOTES = 60
 _NARROWEST_HEADER = 0.7  # As a share of that width.
 
 
@@ -177,6 +178,13 @@ def _footer(body: Cells, padded: bool) -> list[Row]:
     notes: list[Row] = []
     while len(notes) < len(body) - 1 and _is_note(row := body.row(-1 - len(notes)), padded):
         notes.append(row)
+    # After the only blank line, rows with hardly any numbers are text too.
+    gaps = np.flatnonzero(np.diff(body.lines) > 1) + 1
+    if gaps.size == 1 and len(notes) < len(body) - gaps[0] <= _MOST_NOTES:
+        rows = [body.row(place) for place in range(gaps[0] - 1, len(body))]
+        usual, *counts = (sum(map(is_number, row.cells[1:])) for row in rows)
+        if 2 * max(counts) < usual:
+            return rows[:0:-1]
     last = len(body) - 1 - len(notes)
     if last and _is_total(row := body.row(last)):
         above = body.pick(slice(last))[:, int(body.first_filled()[last])]

@@ -1,8 +1,8 @@
 """`Table`: text under a header, and its conversion to numbers and annotations."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import chain
 from typing import Any, NamedTuple
@@ -14,11 +14,12 @@ import pyarrow.compute as pc
 
 from pkf._core.compiled import Bools, Floats, Ints, run_blocks, slices
 from pkf._design import distinct_strings
-from pkf._messages import Message, Option, logger, suggestion, warn
+from pkf._messages import Message, Option, listing, logger, suggestion, warn
 from pkf.io._grid._cells import Cells
 from pkf.io._grid._files import reading_threads
 from pkf.io._grid._numbers import FORMULA, find_decimal, holds, is_number, to_numbers
 
+MOST_NAMED = 60
 _ROWS_GLANCED_AT = 200
 _CELLS_GLANCED_AT = 2_000_000
 _CELLS_PER_BLOCK = 2**18
@@ -48,6 +49,8 @@ class Table:
     missing: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    uses: dict[int, str] = field(default_factory=dict, compare=False)
+    """What became of each column that was read. Every part of the table shares this."""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -58,6 +61,16 @@ class Table:
             logger.info(note)
         for warning in self.warnings:
             warn(warning)
+
+    def account(self) -> None:
+        """Name the columns of numbers that the reading did not use at all."""
+        filled = self.is_numeric & ~np.isnan(self.glance.values).all(axis=1)
+        if lost := [self.titles[c] for c in np.flatnonzero(filled) if c not in self.uses]:
+            logger.warning(f"Left out the columns {listing(lost, MOST_NAMED)} of {self.name}.")
+
+    def use(self, columns: Iterable[int], role: str) -> None:
+        """Note what became of some columns, unless that is known."""
+        self.uses.update({column: role for column in columns if column not in self.uses})
 
     def pick(self, rows: Any) -> "Table":
         """Some of the rows."""
@@ -114,6 +127,7 @@ class Table:
 
     def labels(self, column: int, rows: Any = slice(None)) -> np.ndarray:
         """A column's text. A formula with no stored value is an error."""
+        self.use([column], "labels")
         if holds(self.cells.arrow(column, rows), FORMULA.encode()):
             first = next(cell for cell in self.cells[rows, column] if FORMULA in cell)
             raise ValueError(f"{self._locate(first, [column])} {_NO_VALUE}")
@@ -121,6 +135,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int], rows: Any = slice(None)) -> Floats:
         """(columns, rows) as numbers, or an error that gives the row and column of a bad cell."""
+        self.use(columns, "values")
         own, chosen = self.pick(rows), np.array(columns, int)
         runs = slices(chosen.size, _CELLS_PER_BLOCK // max(len(own), 1))
         values = np.empty((chosen.size, len(own)))
@@ -176,6 +191,7 @@ class Table:
 
     def annotations(self, columns: Sequence[int], rows: Any = slice(None)) -> pd.DataFrame:
         """Columns for obs or var: numbers where all of a column is, and else text."""
+        self.use(columns, "annotation")
         # h5ad cannot hold a slash in a name, and keeps "_index" for itself.
         names = (self.header[i].replace("/", "_") or f"column_{i + 1}" for i in columns)
         names = (

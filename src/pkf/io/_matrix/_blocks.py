@@ -198,18 +198,18 @@ class Choice(NamedTuple):
     passed_over: list[Block]
     is_clear: bool
 
-    def confirm(self, table: Table) -> None:
+    def confirm(self, table: Table, taken: list[int]) -> None:
         """Raise if the choice is unclear; otherwise warn of any blocks that were passed over."""
         if not self.passed_over:
             return
-        taken, *others = (_option(table, block) for block in (self.block, *self.passed_over))
+        own, *others = (_option(table, block) for block in (self.block, *self.passed_over))
         firsts = [table.header[block.columns[0]] for block in self.passed_over]
         if not self.is_clear:
             raise ValueError(
                 Message(
                     f"In {table.name}, columns such as {table.header[self.block.columns[0]]!r} and "
                     f"{firsts[0]!r} hold different kinds of number. Choose with ",
-                    taken,
+                    own,
                     " or ",
                     others[0],
                     "; or if they are conditions, pass ",
@@ -219,8 +219,7 @@ class Choice(NamedTuple):
             )
         logger.warning(
             Message(
-                f"Took the {len(self.block.columns)} columns such as "
-                f"{table.header[self.block.columns[0]]!r} "
+                f"Took the {len(taken)} columns such as {table.header[taken[0]]!r} "
                 f"for the samples. Those such as {listing(firsts)} went to var; "
                 "to take them, pass ",
                 others[0],

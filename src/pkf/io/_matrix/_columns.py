@@ -11,7 +11,7 @@ from pkf._design import distinct_strings
 from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io import _scores as scores
 from pkf.io._grid._numbers import is_number
-from pkf.io._grid._table import Table
+from pkf.io._grid._table import MOST_NAMED, Table
 from pkf.io._matrix._blocks import (
     OTHER_KIND,
     Block,
@@ -36,7 +36,7 @@ def by_columns(table: Table, request: Request) -> Reading:
     """Read columns as samples, with the design from rows under the header, or from headings."""
     design = design_rows(table, request)
     table = design.rest
-    candidates = _possible_samples(table, request)
+    candidates = possible_samples(table, request)
     if candidates and design.time is not None:
 
         def described() -> AnnData:
@@ -54,12 +54,23 @@ def by_columns(table: Table, request: Request) -> Reading:
     choice = choose_block(blocks, lambda block: _clues(block, request)[1])
 
     def named() -> AnnData:
-        choice.confirm(table)
+        if not choice.is_clear:
+            choice.confirm(table, [])
         if request.pattern is None and request.header_row is None and request.orientation is None:
             _refuse_headless(table, choice.block.names)
         block = _without_strays(table, choice.block, request)
+        choice.confirm(table, block.columns)
         aside = {column for each in (block, *choice.passed_over) for column in each.columns}
-        _mention_strays(table, [column for column in candidates if column not in aside], request)
+        _mention_strays(
+            table,
+            [
+                c
+                for c in candidates
+                if c not in aside
+                and (not request.annotations or (block.rank and c in choice.block.columns))
+            ],
+            request,
+        )
         names = block.names
         if request.pattern is not None and not all(map(request.pattern.search, names)):
             names = [table.header[column] for column in block.columns]
@@ -85,10 +96,11 @@ def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     """Read columns as samples, with the design from a sheet that lists their headings."""
     table = design_rows(table, request).rest
     request = replace(request, pattern=None)
-    candidates = _possible_samples(table, request)
-    blocks = blocks_of(table, candidates, request)
-    columns = blocks[0].columns if request.values else list(range(len(table.header)))
-    match = sheet.match([table.header[column] for column in columns])
+    candidates = possible_samples(table, request)
+    blocks = [] if sheet.is_draft else blocks_of(table, candidates, request)
+    columns = blocks[0].columns if request.values and blocks else list(range(len(table.header)))
+    names = list(distinct_strings(table.titles)) if sheet.is_draft else table.header
+    match = sheet.match([names[column] for column in columns])
     choice = (
         choose_block(blocks, lambda block: sheet.match(_stripped(block)).n_found)
         if blocks
@@ -100,14 +112,17 @@ def by_columns_in(sheet: Sheet, table: Table, request: Request) -> Reading:
         choice = None
 
     def build(match: Match = match) -> AnnData:
-        if choice:
-            choice.confirm(table)
         taken = [column for column, row in zip(columns, match.rows, strict=True) if row >= 0]
+        if not taken:
+            raise sheet.unmatched(table)
+        if choice:
+            choice.confirm(table, taken)
         own = (block for block in blocks if set(block.columns) & set(taken))
         rest = [column for block in own for column in block.columns if column not in taken]
         alike = _like_samples(table, rest, taken, by_name=False)
         sheet.check(match, [table.header[column] for column in alike], table.name)
-        _mention_strays(table, [column for column in rest if column not in alike], request)
+        if not request.annotations:
+            _mention_strays(table, [column for column in rest if column not in alike], request)
         return read_features(table, taken, sheet.describe(match), request)
 
     return Reading("columns", match.merit, build)
@@ -117,7 +132,7 @@ def _stripped(block: Block) -> list[str]:
     return [stem.strip(" _.:-") for stem in block.stems]
 
 
-def _possible_samples(table: Table, request: Request) -> list[int]:
+def possible_samples(table: Table, request: Request) -> list[int]:
     """The columns that may be samples.
 
     These are the numeric ones that are no known annotation or id, and any whose heading differs
@@ -133,6 +148,7 @@ def _possible_samples(table: Table, request: Request) -> list[int]:
         and not has_role(name, "feature")
         and not has_role(name, "replicate")
         and column != ids
+        and (request.values or not re.search(request.annotations or "(?!)", name))
     ]
     has_values = np.count_nonzero(~np.isnan(table.glance.values), axis=1)
     numeric = {
@@ -196,11 +212,12 @@ def _like_samples(table: Table, columns: list[int], samples: list[int], by_name:
 
 
 def _mention_strays(table: Table, columns: list[int], request: Request) -> None:
-    if columns and not request.values and not request.has_known_annotations:
+    if columns and not request.values:
+        names = listing((table.header[column] for column in columns), MOST_NAMED)
         warn(
             Message(
-                f"The numbers in {listing(table.header[c] for c in columns)} went to var, not X, "
-                "since they do not look like the samples. If they are, name all the samples with ",
+                f"The numbers in {names} went to var, not X, since they do not look like the "
+                "samples. If they are, name all the samples with ",
                 Option("values"),
                 " or in a sample sheet.",
             )

@@ -20,7 +20,8 @@ from pkf.io._samples._obs import describe_rows, with_conditions
 from pkf.io._samples._slots import is_counter
 from pkf.io._samples._time_column import TimeColumn
 
-_MOST_ROWS = 8
+_MOST_ROWS = 30
+_ROLES, _FACTORS = ("time", "condition", "replicate"), ("subject", "factor", "label")
 
 
 class DesignRows(NamedTuple):
@@ -64,31 +65,40 @@ class DesignRows(NamedTuple):
 def design_rows(table: Table, request: Request) -> DesignRows:
     """Split off the rows under the header that describe the samples.
 
-    A row counts if it is named for the time, condition or replicate, or if its labels, such as 0h
-    and 4h, clearly are times. So do rows of words above such a row, or below the row of times.
+    A row counts if it is named for a part of the design, or if its labels, such as 0h and 4h,
+    clearly are times. So does one of recurring numbers with no name; any row above one that counts;
+    and rows of words below the row of times. Names stand in the header's first filled column.
     """
-    rows, count, time = [table.header], 0, None
-    for name, *cells in table.cells[: min(len(table) - 1, _MOST_ROWS)].tolist():
+    head = table.cells[: min(len(table) - 1, _MOST_ROWS)].tolist()
+    lead = next((i for i, x in enumerate(table.header) if x), 0)
+    lead *= any(not any(x[:lead]) and has_role(x[lead], y) for x in head for y in _ROLES)
+    rows, count, time = [[table.header[lead], *table.header[1:]]], 0, None
+    for row in head:
+        name, given = row[lead], [x for x in row[lead + 1 :][:200] if x.casefold() not in MISSING]
+        recurs, has_numbers = 2 * len(set(given)) <= len(given), any(map(is_number, given))
+        roles = _ROLES + _FACTORS * recurs
         # Genes can be called T or Ct.
-        is_named = len(name) > 2 and any(
-            has_role(name, x) for x in ("time", "condition", "replicate")
-        )
-        given = [cell for cell in cells[:200] if cell.casefold() not in MISSING]
-        if not is_named and (not given or any(map(is_number, given))):
-            break
-        rows.append([name, *cells])
-        strength, n_timed, _ = time_clues(given, replace(request, pattern=None))
-        if (
-            time is None
-            and strength > scores.CLEAR
-            and n_timed >= max(scores.MOSTLY_TIMED * len(given), MIN_POINTS)
-            and not is_named
+        is_named = len(name) > 2 and any(has_role(name, role) for role in roles)
+        is_nameless = not name and recurs and len(set(given)) > 1
+        if not (is_named or is_nameless) and (
+            not given or (has_numbers and (any(row[:lead]) or not lead))
         ):
+            break
+        rows.append([name, *row[1:]])
+        strength, n_timed, _ = time_clues(given, replace(request, pattern=None))
+        is_timed = strength > scores.CLEAR and n_timed >= max(
+            scores.MOSTLY_TIMED * len(given), MIN_POINTS
+        )
+        if time is None and is_timed and not is_named and (is_nameless or not has_numbers):
             time = len(rows) - 1
-        count = len(rows) - 1 if is_named or time is not None else count
+        is_below = time is not None or any(has_role(x[0], "time") for x in rows if x[0][2:])
+        count = len(rows) - 1 if is_named or is_nameless or is_below else count
     header = [row[0] for row in rows[: count + 1]]
     if (named := find_column(header[1:], "time")) is not None:
         time = named + 1
-    cells = Cells.of(zip(*rows[: count + 1], strict=True) if count else [header])
+    sheet = [[cell * (place > lead) for place, cell in enumerate(row)] for row in rows[: count + 1]]
+    cells = Cells.of(zip(*sheet, strict=True) if count else [header])
     rest = table.pick(slice(count, None)) if count else table
-    return DesignRows(replace(table, header=header, cells=cells), time, rest)
+    if count and any(headings := head[count - 1][:lead]):
+        rest = replace(rest, header=[*headings, head[count - 1][lead], *table.header[lead + 1 :]])
+    return DesignRows(replace(table, header=header, cells=cells, uses={}), time, rest)

@@ -14,7 +14,7 @@ from pkf.io._grid._numbers import FORMULA, MISSING, is_number
 from pkf.io._grid._table import Table
 from pkf.io._matrix._traces import as_replicates
 from pkf.io._request import Request
-from pkf.io._roles import find_column
+from pkf.io._roles import find_column, has_role
 
 # The tallies that htseq-count and STAR append to their counts.
 TALLY = (
@@ -22,6 +22,7 @@ TALLY = (
     r"|N_(unmapped|multimapping|noFeature|ambiguous))$"
 )
 _NEARLY_ALL = 0.8
+_MOST_SERIES, _MANY_TIMES, _WOBBLE, _CLOCK_STEPS = 2000, 8, 0.02, (1, 24, 60, 3600)
 _MOST_TIMES_THE_USUAL_REPEATS = 3
 
 
@@ -29,6 +30,8 @@ def read_features(table: Table, samples: list[int], obs: pd.DataFrame, request: 
     """Build the result with these columns as samples, and ids and var from the other columns."""
     others = sorted(set(range(len(table.header))) - set(samples))
     counters = [column for column in others if _is_row_counter(table, column)]
+    table.use(samples, "sample")
+    table.use(counters, "counter")
     if request.id_key is not None:
         id_column: int | None = table.place_of(request.id_key, "id_key")
     else:
@@ -80,6 +83,17 @@ def assemble(
     """Make the AnnData. Repeated feature names are made unique, or become replicates if asked."""
     from anndata.utils import make_index_unique
 
+    if (clocks := _clocks(values, obs["time"].to_numpy(), ids)).any() and not request.values:
+        ids = np.array(ids, object)
+        logger.info(f"{listing(ids[clocks])} only count the time or the rows, and went to obs.")
+        obs = obs.assign(
+            **{
+                name.replace("/", "_"): x
+                for name, x in zip(ids[clocks], values.T[clocks], strict=True)
+                if name not in obs
+            }
+        )
+        values, ids, var = values[:, ~clocks], ids[~clocks], var[~clocks]
     if request.repeats == "replicates":
         return as_replicates(values, obs, ids, var)
     names = pd.Index([x[2:-1] if x[:2] == '="' else x or "unnamed" for x in ids], dtype=object)
@@ -97,6 +111,29 @@ def assemble(
         )
         names = make_index_unique(names)
     return AnnData(values, obs=obs, var=var.set_axis(names))
+
+
+@np.errstate(all="ignore")
+def _clocks(values: Floats, times: Floats, ids: Sequence[str] | np.ndarray) -> Bools:
+    """The features that rise in step with the time, its rank or the row, unless all do.
+
+    One needs a clock's name, or else many times and whole steps of 1 or the times' own.
+    """
+    found = np.zeros(len(ids), bool)
+    if len(ids) > _MOST_SERIES or np.isnan(times).any():
+        return found
+    distinct, rank = np.unique(times, return_inverse=True)
+    for i, (name, x) in enumerate(zip(ids, values.T, strict=True)):
+        for along in (times, rank, np.arange(rank.size)) if distinct.size > 2 else ():
+            step = (x.max() - x.min()) / np.ptp(along)
+            is_even = 0 < step < np.inf and np.ptp(x - step * along) <= _WOBBLE * np.ptp(x)
+            is_plain = (
+                distinct.size >= _MANY_TIMES
+                and step in _CLOCK_STEPS
+                and not np.ptp(x - step * along)
+            )
+            found[i] |= is_even and (has_role(name, "clock") or is_plain)
+    return found & ~found.all()
 
 
 def _is_row_counter(table: Table, column: int) -> bool:
@@ -124,8 +161,13 @@ def _id_column(table: Table, candidates: list[int]) -> int | None:
 
     def merit(column: int) -> tuple[bool, bool, bool, int]:
         n_distinct = len(table.cells.arrow(column).unique())
-        is_text = not table.is_numeric[column]
+        # A list of positions, such as 12;40, is no name.
+        is_text = not table.is_numeric[column] and bool(
+            re.search(r"[^\W\d]", "".join(table.some(column)))
+        )
         suits = column == named or (column == 0 and not any(" " in x for x in table.cells[:20, 0]))
+        is_order = len(table) > 3 and len(set(np.diff(table.glance.values[column]))) == 1
+        suits &= column == named or not is_order
         is_distinct = n_distinct > _NEARLY_ALL * len(table) and (is_text or suits)
         return is_distinct, suits, is_text, 0 if is_distinct else n_distinct
 

@@ -52,14 +52,7 @@ def by_rows(table: Table, request: Request) -> Reading:
 
 def _refuse_no_times(table: Table) -> AnnData:
     raise ValueError(
-        Message(
-            f"None of the columns of {table.name}, {listing(table.header)}, looks like times. Name "
-            "one with ",
-            Option("time_key"),
-            ", or pass a sample sheet (",
-            Option("samples"),
-            ").",
-        )
+        f"None of the columns of {table.name}, {listing(table.header)}, looks like times."
     )
 
 
@@ -76,6 +69,7 @@ def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
     labels = [column for column in roles if column is not None]
     if time.in_names and time.column not in labels:
         labels.append(time.column)
+    table.use([0] * (not table.header[0]), "counter")
     rest = [
         c
         for c, name in enumerate(table.header)
@@ -86,7 +80,7 @@ def _read(table: Table, time: TimeColumn, request: Request) -> AnnData:
     def describe(columns: list[int], rows: Ints) -> pd.DataFrame:
         return describe_rows(table, time, [*labels, *columns], rows, request)
 
-    measured = measured_columns(table, rest, request)
+    measured = measured_columns(table, rest, group, request)
     if columns := long_columns(table, rest, measured, group, request):
         return pivot(table, Samples(describe([], firsts(group)), group), *columns, rest, request)
     obs = describe([column for column in rest if column not in measured], np.arange(len(table)))
@@ -118,7 +112,9 @@ def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
     options = []
     for column in places:
         names = pc.unique(table.cells.arrow(column))
-        is_time = has_role(header[column], "time") and sheet.names_its_samples
+        is_time = (
+            has_role(header[column], "time") and sheet.names_its_samples and not sheet.is_draft
+        )
         if (
             len(names) <= _MOST_NAMES_PER_SHEET_ROW * len(sheet.table) + _SPARE_NAMES
             and not is_time
@@ -134,20 +130,19 @@ def by_rows_in(sheet: Sheet, table: Table, request: Request) -> Reading:
         """Keep the rows that the sheet lists, and pivot them if the table is long."""
         sheet.check(match, distinct[match.rows < 0].tolist(), table.name)
         codes = table.codes(axis)
+        table.use([axis], "labels")
         own = table.pick(match.rows[codes] >= 0)
         group, obs = own.codes(axis), sheet.describe(match)
         in_sheet = {name.casefold() for name in sheet.table.header} | {"time", ""}
         rest = [c for c, name in enumerate(header) if c != axis and name.casefold() not in in_sheet]
         if 2 * len(obs) <= len(own) and (
-            columns := long_columns(own, rest, measured_columns(own, rest, request), group, request)
+            columns := long_columns(
+                own, rest, measured_columns(own, rest, group, request), group, request
+            )
         ):
             return pivot(own, Samples(obs.assign(sample=obs.index), group), *columns, rest, request)
         features = [column for column in rest if table.is_numeric[column]]
         features = chosen_columns(table, features, request.values) if request.values else features
-        if left := [header[c] for c in sorted(set(range(len(header))) - {axis, *features})]:
-            logger.warning(
-                f"Left out the columns {listing(left)} of {table.name}, which are no features."
-            )
         return _each_row(
             own, features, obs.iloc[group].set_axis(distinct_strings(obs.index[group])), request
         )

@@ -7,7 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from pkf._core.compiled import Floats
-from pkf.io._roles import as_labels, find_column, has_role, numbered_within
+from pkf._messages import listing, logger
+from pkf.io._roles import WELL, as_labels, find_column, has_role, numbered_within
 from pkf.io._samples._obs import named, with_conditions
 
 
@@ -24,6 +25,10 @@ def as_replicates(
     labels = var[
         [x for x in differs if 2 * var[x].nunique() <= len(var) or has_role(x, "replicate")]
     ]
+    if lost := [name for name in differs if name not in labels]:
+        logger.warning(
+            f"Left out the columns {listing(lost, 60)}, which differ between replicates."
+        )
     labels = labels.assign(_copy=numbered_within(labels.assign(_feature=feature)))
     trace = (
         labels.groupby(list(labels), sort=False, dropna=False, observed=True).ngroup().to_numpy()
@@ -57,6 +62,7 @@ def _for_each(obs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
 
 def as_wells(adata: AnnData, wells: pd.DataFrame) -> AnnData:
     """Each feature, with its row of `wells`, becomes a replicate of one measured quantity."""
-    obs = _for_each(adata.obs, wells.assign(well=pd.Categorical(adata.var_names)))
+    names = adata.var_names.str.replace(rf"^({WELL.pattern})\W.*", r"\1", regex=True)
+    obs = _for_each(adata.obs, wells.assign(well=pd.Categorical(names)))
     var = pd.DataFrame(index=pd.Index(["value"], dtype=object))
     return AnnData(np.array(adata.X).T.reshape(-1, 1), obs=obs, var=var)

@@ -15,11 +15,11 @@ from pkf.io._samples._slots import REPLICATE
 
 _MOST_LEVELS_OF_A_FACTOR = 20
 # Labels are sought among this many columns; a table with more numeric ones has no traits.
-_MOST_LABELS = 30
+_MOST_LABELS, _FEWEST_VISITS = 30, 4
 _ID = re.compile(r"(?i:[\W_]id|name|symbol|accession|entrez|locus|orf)s?$|[a-z]I[Dd]$")
 
 
-def measured_columns(table: Table, columns: list[int], request: Request) -> list[int]:
+def measured_columns(table: Table, columns: list[int], group: Ints, request: Request) -> list[int]:
     """The numeric columns that hold measurements, and not ids, codes or traits of subjects."""
     header = table.header
     numeric = [c for c in columns if table.is_numeric[c] and not has_role(header[c], "label")]
@@ -48,7 +48,20 @@ def measured_columns(table: Table, columns: list[int], request: Request) -> list
         codes = table.codes(column) if groups and len(numeric) < _MOST_LABELS else np.zeros(1, int)
         return int(codes.max()) > 0 and any(is_constant(codes, group) for group in groups)
 
-    measured = [column for column in numeric if not is_code(column) and not is_trait(column)]
+    def is_label(column: int) -> bool:
+        """Whether it numbers subjects that are followed, or is a setting of the next column."""
+        if len(numeric) >= _MOST_LABELS:
+            return False
+        codes, after = table.codes(column), "".join(header[column + 1 : column + 2])
+        if (n := codes.max() + 1) == 1:
+            return bool(re.match(re.escape(header[column]) + r"[\W_]", after))
+        visits = np.bincount(combined(group, codes))
+        is_orderly = (np.diff(codes) >= 0).all() or (codes == np.arange(codes.size) % n).all()
+        return bool(
+            visits.max() == 1 and is_orderly and _FEWEST_VISITS * n <= codes.size > group.max() + 1
+        )
+
+    measured = [c for c in numeric if not (is_code(c) or is_trait(c) or is_label(c))]
     # A concentration is what was measured, if nothing else is.
     amounts = [c for c in columns if table.is_numeric[c] and header[c].casefold() == "conc"]
     return measured or amounts or numeric
@@ -73,6 +86,10 @@ def long_columns(
             if request.values
             else set(counts)
         )
+        fewest = {
+            c: _MOST_LEVELS_OF_A_FACTOR if has_role(header[c], "label") else 1 for c in digits
+        }
+        digits = {column for column in digits if table.codes(column).max() >= fewest[column]}
         feature = find_column(header, "feature", sorted({*text, *digits}))
         if feature is None or has_role(header[feature], "label"):
             ids = [column for column in sorted(digits) if _ID.search(header[column])]

@@ -15,7 +15,6 @@ from pkf.io._matrix._rows import by_rows, by_rows_in
 from pkf.io._matrix._traces import as_wells
 from pkf.io._request import Request
 from pkf.io._roles import WELL
-from pkf.io._samples._name_times import UnclearNamesError
 from pkf.io._samples._obs import with_conditions
 from pkf.io._samples._sheet import Sheet
 
@@ -31,6 +30,8 @@ def best_reading(table: Table, sheet: Sheet | None, request: Request) -> Reading
     if sheet is None:
         return _by_itself(table, request)
     proposals = {"columns": by_columns_in, "rows": by_rows_in}
+    if sheet.is_draft:
+        return proposals[str(sheet.request.orientation)](sheet, table, request)
     matched = max(
         (proposals[way](sheet, table, request) for way in _ways(request)), key=lambda x: x.strength
     )
@@ -86,16 +87,8 @@ def _by_itself(table: Table, request: Request) -> Reading:
             )
         )
 
-    def explain() -> AnnData:
-        try:
-            return across.build()
-        except UnclearNamesError as error:
-            hint = " If each row is a sample, pass ", Option("time_key", down.basis), "."
-            error.args = (Message(error.args[0], *hint),)
-            raise
-
     if best.strength <= 0 and down.basis:
-        return across._replace(build=explain)
+        return across
     is_close = others[0].strength > max(best.strength - scores.MARGIN, scores.HEADING_ALONE)
     return best._replace(build=ask) if is_close else best
 

@@ -3,14 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dateutil import parser
 
 from pkf._core.kinetics import MIN_POINTS
-from pkf._messages import Message, Option, listing
+from pkf._messages import Message, Option, listing, logger
 from pkf.io import _scores as scores
-from pkf.io._request import Request
+from pkf.io._request import BLANK, Request
 from pkf.io._samples._patterns import pattern_for, repeat_bases
 from pkf.io._samples._slots import REPLICATE, Number, Slot, weigh_slots
 from pkf.io._samples._times import is_date, spelt_out
@@ -28,20 +28,9 @@ class UnclearNamesError(ValueError):
         self, names: Sequence[str], problem: str, cures: Sequence[Option | None] = ()
     ) -> None:
         distinct = {str(cure): cure for cure in cures if cure}
-        super().__init__(
-            Message(
-                f"Cannot read the design from the sample names {listing(names, 4)}: {problem}. "
-                "Pass a sample sheet with a time column (",
-                Option("samples"),
-                "; `pkf inspect FILE --write-sheet sheet.csv` starts one)",
-                *(Message(", or ", cure) for cure in distinct.values()),
-                ".",
-            )
-        )
-        self.names = list(names)
-
-    def __reduce__(self) -> Any:
-        return ValueError, (str(self),)
+        start = f"Cannot read the design from the sample names {listing(names, 4)}: {problem}."
+        offers = (Message(", or " if i else " Pass ", x) for i, x in enumerate(distinct.values()))
+        super().__init__(Message(start, *offers, "." * bool(distinct)))
 
 
 def by_pattern(
@@ -90,7 +79,7 @@ def time_clues(names: Sequence[str], request: Request) -> TimeClues:
 
 
 def find_times(
-    names: Sequence[str], stems: Sequence[str], request: Request
+    names: Sequence[str], stems: Sequence[str], request: Request, aloud: bool = False
 ) -> tuple[list[Number | None], list[str]]:
     """Each name's time, if any, and the stems without R's suffixes. Unclear names raise.
 
@@ -128,6 +117,26 @@ def find_times(
         cures = [by_pattern(names, slot.numbers) for slot in (best, rivals[0])]
         raise UnclearNamesError(names, "more than one of their numbers could be the time", cures)
     _refuse_lost_points(names, plain, best)
+    others = [
+        x
+        for x in slots
+        if x.contradicts(best) and len({n and n.digits for n in x.numbers}) > MIN_POINTS
+    ]
+    if (
+        aloud
+        and others
+        and not best.mark
+        and all(n is None or n.digits.strip("0") for n in best.numbers)
+    ):
+        taken = listing(dict.fromkeys(n.digits for n in best.numbers if n))
+        logger.warning(
+            Message(
+                f"Nothing in names such as {names[0]!r} marks the time, so {taken} were taken. If "
+                "it is the other number, pass ",
+                by_pattern(names, others[0].numbers) or Option("pattern"),
+                ".",
+            )
+        )
     return [a or b for a, b in zip(mapped, best.numbers, strict=True)], plain
 
 
@@ -198,7 +207,7 @@ def _no_times(names: Sequence[str], stems: list[str], slots: list[Slot]) -> Uncl
 
 
 def _word_map(words: list[str]) -> list[Option | None]:
-    """A `time_map` that numbers words such as early, mid and late, if the names have such."""
+    """A `time_map` with blanks for words such as early, mid and late, if the names have such."""
     if not all(words) or not MIN_POINTS <= len(words) <= _MOST_WORDS_TO_MAP:
         return []
     # Of WT_early and KO_late, the part with more levels.
@@ -206,7 +215,7 @@ def _word_map(words: list[str]) -> list[Option | None]:
     levels = max((list(dict.fromkeys(column)) for column in zip(*parts, strict=False)), key=len)
     if len(levels) < MIN_POINTS or any(re.search(r"\d|^$", level) for level in levels):
         return []
-    return [Option("time_map", {word: place for place, word in enumerate(levels)})]
+    return [Option("time_map", dict.fromkeys(levels, BLANK))]
 
 
 def _without_repeat_suffix(stems: list[str], names: Sequence[str]) -> list[str] | None:

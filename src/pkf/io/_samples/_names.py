@@ -37,7 +37,7 @@ def design_from_names(
     """Time and, where the names have them, condition and replicate."""
     if request.pattern is not None:
         return design_by_pattern(names, request)
-    numbers, stems = find_times(names, stems or names, request)
+    numbers, stems = find_times(names, stems or names, request, aloud=True)
     timed = [(stem, n) for stem, n in zip(stems, numbers, strict=True) if n]
     later = [_TOKEN.findall(stem[n.stop :].removeprefix("-")) for stem, n in timed]
     words = [_TOKEN.findall(s[: n.start]) + rest for (s, n), rest in zip(timed, later, strict=True)]

@@ -17,13 +17,14 @@ from pkf.io import _scores as scores
 from pkf.io._grid._cells import Cells
 from pkf.io._grid._table import Table
 from pkf.io._request import Request
-from pkf.io._roles import find_column, has_role
+from pkf.io._roles import WELL, as_labels, find_column, has_role
 from pkf.io._samples._file_names import base_names
 from pkf.io._samples._name_times import UnclearNamesError, time_clues
 from pkf.io._samples._names import design_from_names
 from pkf.io._samples._obs import describe_rows, with_conditions
 from pkf.io._samples._time_column import TimeColumn, guessed_time_columns, named_time_column
 
+DRAFT = "sample_is_a"
 _SHARED_BY = 0.8  # A word in this share of the names is no part of a sample's own name.
 
 
@@ -62,6 +63,33 @@ class Sheet:
     request: Request
     makes_conditions: bool = False
     """Whether to make a condition from its other columns, if none is headed as one."""
+    is_draft: bool = False
+    """Whether pkf wrote it. Then the rows with a time are the samples, and nothing is guessed."""
+
+    @classmethod
+    def of(cls, table: Table, request: Request) -> "Sheet":
+        """A draft is known by its column `DRAFT`, and loses the rows and columns left blank."""
+        if DRAFT not in table.header:
+            return cls(table, request)
+        way = "rows" if table.cells[0, table.header.index(DRAFT)] == "row" else "columns"
+        time = table.place_of("time", "time_key")
+        if not (timed := table.cells.is_filled(time)).any():
+            raise ValueError(
+                f"{table.name} has no times yet. Fill in those of the samples to read."
+            )
+        kept = [
+            c
+            for c, name in enumerate(table.header)
+            if name != DRAFT and table.cells.is_filled(c)[timed].any()
+        ]
+        table = replace(
+            table, header=[table.header[c] for c in kept], cells=table.cells.pick(timed, kept)
+        )
+        return cls(
+            table,
+            replace(request, orientation=way, subset=True, time_key=None, pattern=None),
+            is_draft=True,
+        )
 
     @cached_property
     def time(self) -> TimeColumn | None:
@@ -111,7 +139,8 @@ class Sheet:
 
     def match(self, names: Sequence[str]) -> Match:
         """Look the names up in each column of the sheet, and return the best match."""
-        keys = _loosely(names), _loosely(_without_shared(base_names(names)))
+        wells = [re.sub(rf"^({WELL.pattern})\W.*", r"\1", name) for name in names]
+        keys = _loosely(names), _loosely(_without_shared(base_names(names))), _loosely(wells)
         found = []
         for column, listed in self._listed.items():
             rows = _match(names, keys, listed)
@@ -127,8 +156,7 @@ class Sheet:
             Message(
                 f"The samples of {self.table.name} ({listing(listed, 4)}) match neither the "
                 f"columns of {table.name} ({listing(table.header, 4)}) nor its rows. Spell the "
-                "names the same in both; `pkf inspect FILE --write-sheet sheet.csv` writes them "
-                "out."
+                "names the same in both."
             )
         )
 
@@ -196,6 +224,14 @@ class Sheet:
             design = self._design_in_names(match, obs, required=not wants_more or time is None)
             design = design.drop(columns=obs.columns, errors="ignore").set_axis(obs.index)
             obs = pd.concat([design, obs], axis=1)
+        n_times = (
+            obs.groupby("condition", observed=True)["time"].nunique() if "condition" in obs else []
+        )
+        if len(n_times) == obs["time"].nunique() == sum(n_times) > 1:
+            logger.info("The conditions only repeat the times, so they went to obs['time_label'].")
+            obs = obs.assign(
+                time_label=obs["condition"], condition=as_labels(["all"] * len(obs), "")
+            )
         return obs
 
     def _unnamed_time(self, match: Match) -> TimeColumn | None:

@@ -17,7 +17,7 @@ from pkf.io._scores import BARE, CLEAR, HOURS, LETTER, LETTER_T
 REPLICATE = r"(?:bio|tech)?(?:replicate|repl|rep|br|r|#)"
 INDIVIDUAL = r"sample|mouse|animal|donor|patient|subject|plant|well|lane|run|gsm|[sed]rr"
 _NUMBER = re.compile(
-    r"(?:\d+(?:d|hr?)(?=\d+(?:h|min|m)(?![a-z])))?(?:(?<![^\s_])-)?\d+(?:[.,]\d+)?(?::\d\d(?::\d\d)?)?"
+    r"(?:\d+(?:d|hr?)(?=\d+(?:h|min|m)(?![a-z])))?(?:(?<![^\s_])-)?\d+(?:[.,]\d+)?(?::\d\d(?::\d\d)?(?!\d))?"
 )
 _CLEAR_PREFIX = re.compile(
     r"(?:(?<![a-z])(?:ct|tp|time[ _.]?point|time|days?|weeks?|wk|hours?|hr|min)|zt)[ _.=-]?$", re.I

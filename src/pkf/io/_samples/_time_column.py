@@ -24,7 +24,7 @@ _TIME_WORD = re.compile(
     r"(?<![a-z])(time(point|stamp)?s?|hours?|days?|age|zeit|temps|tiempo|tempo|[zc]t)(?![a-z])",
     re.I,
 )
-_MOST_COLUMNS_WEIGHED = 40
+_MOST_COLUMNS_WEIGHED, _MOST_CLOCKS_TRIED = 40, 6
 _MOST_NAMES = 2000
 # Times recur if at most this share is distinct, and are even if their gaps vary by less than this.
 _MOST_DISTINCT, _MOST_UNEVEN = 0.7, 0.2
@@ -73,6 +73,12 @@ def named_time_column(table: Table, request: Request) -> TimeColumn | None:
     likely = [column for column in found if header[column].casefold() not in _DOUBTFUL]
     if (best := find_column(header, "time", likely or found)) is None:
         return None
+    # Beside dates or a wall clock, the time that has elapsed is the better clock.
+    elapsed = [
+        c for c, x in enumerate(header) if has_role(x, "clock") and "elapsed" in x.casefold()
+    ]
+    if elapsed and table.is_numeric[elapsed[0]] and re.search("[:/-]", table.cells[0, best]):
+        best, likely = elapsed[0], elapsed[:1]
     rivals = [c for c in likely if c != best and header[best].casefold() != "time"]
     values = _values(table, best, request)
     # "Time" can be a corner cell over the names of genes, or a time of retention.
@@ -97,6 +103,16 @@ def guessed_time_columns(table: Table, request: Request) -> list[TimeColumn]:
     columns = dict.fromkeys([*range(min(width, _MOST_COLUMNS_WEIGHED)), *text])
     found = (_weighed(table, column, request) for column in columns)
     return sorted(filter(None, found), key=lambda time: -time.strength)
+
+
+def possible_clocks(table: Table, request: Request) -> list[int]:
+    """The few columns that are worth trying as the time, the likeliest first."""
+    header = table.header[:_MOST_COLUMNS_WEIGHED]
+    named = [
+        c for c, name in enumerate(header) if has_role(name, "time") or has_role(name, "clock")
+    ]
+    guessed = [time.column for time in guessed_time_columns(table, request)]
+    return list(dict.fromkeys(named + guessed))[:_MOST_CLOCKS_TRIED]
 
 
 def _weighed(table: Table, column: int, request: Request) -> TimeColumn | None:

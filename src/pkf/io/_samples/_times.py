@@ -11,7 +11,7 @@ from pkf._core.compiled import Floats
 from pkf._design import CLOCK_HINT, UnreadableTimesError, is_daily_clock, parse_label, parse_times
 from pkf._messages import Message, Option, listing, logger, warn
 from pkf.io._grid._numbers import MISSING
-from pkf.io._request import Request
+from pkf.io._request import BLANK, Request
 from pkf.io._roles import UNTIMED
 
 _OF_DAY = r"(?:[ T,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)?"
@@ -24,6 +24,7 @@ _ONE_ORDER = re.compile(
 )
 _CLOCK = re.compile(r"(?:[01]?\d|2[0-3]):\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 _MOST_LABELS_TO_MAP = 60
+_SERIAL_DATES = 32_874, 54_789  # The years 1990 to 2050.
 _LONGEST_STEADY_STEP = 1.5  # As a multiple of the usual step.
 
 
@@ -68,16 +69,18 @@ def read_times(
         raise _needs_map(f"{source}: {problem}", timed, request) from None
     if untimed:
         named = (x for x, label in zip(names or labels, labels, strict=True) if label in untimed)
-        cure = Option("time_map", {**request.time_map, words[0]: 0} if words else ...)
+        cure = Option("time_map", {**request.time_map, words[0]: BLANK} if words else ...)
         warn(
             Message(
                 f"These samples have no time, so the filter will leave them out: "
                 f"{listing(dict.fromkeys(named), 20)}.",
-                *([Message(" To give them one, pass, for example, ", cure, ".")] * bool(words)),
+                *([Message(" To give them one, fill in ", cure, ".")] * bool(words)),
             )
         )
     if is_daily_clock(timed, source.partition(" of ")[0] * source.startswith("column")):
         logger.info(CLOCK_HINT)
+    if _SERIAL_DATES[0] < min(times, default=0) <= max(times) < _SERIAL_DATES[1]:
+        logger.warning(f"The times in {source} look like a spreadsheet's dates, which count days.")
     lookup = dict(zip(plain, times, strict=True))
     values = np.array([lookup.get(label, np.nan) for label in labels])
     return _past_midnight(values, source) if all(map(_CLOCK.fullmatch, distinct)) else values
@@ -89,12 +92,18 @@ def _needs_map(problem: str, labels: Sequence[str], request: Request) -> ValueEr
         return ValueError(
             Message(f"{problem} Name the column of times with ", Option("time_key"), ".")
         )
-    parts = [parse_label(label) for label in labels]
-    numbers = [part.value for part in parts if part is not None]
-    guess = numbers if len(set(numbers)) == len(labels) else range(len(labels))
-    cure = {**request.time_map, **{x: float(t) for x, t in zip(labels, guess, strict=True)}}
+    # Labels like the first keep their own numbers. Where the others lie, only the user knows.
+    kinds = [re.sub(r"[\d.,]+", "0", label) for label in labels]
+    cure = {
+        label: part.value if kind == kinds[0] and (part := parse_label(label)) else BLANK
+        for label, kind in zip(labels, kinds, strict=True)
+    }
     return ValueError(
-        Message(f"{problem} Give each label its own time, as in ", Option("time_map", cure), ".")
+        Message(
+            f"{problem} Put each label's time since one common start for the {BLANK} in ",
+            Option("time_map", {**request.time_map, **cure}),
+            ".",
+        )
     )
 
 
