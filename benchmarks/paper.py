@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import pyplot as plt
 
 import pkf
-from common import FIGURES, main, show
+from common import FIGURES, main, real_counts, real_table, show
 from experiments import make, population_truth
 from pkf.baselines import adaptive_kf, ipls, unscented_kf, unscented_rts
 
@@ -140,6 +140,40 @@ def figures():
     save(figure, "liver_clock")
 
 
+def manual():
+    """A picture for each of the manual's main pages."""
+    yeast, liver, plant = (
+        real_counts("yeast_stress"),
+        real_counts("liver_clock"),
+        real_table("arabidopsis_decay"),
+    )
+    yeast = pkf.tl.filter(yeast[yeast.obs["condition"] == "wt"], "time", copy=True)
+    for tool in (pkf.tl.responses, pkf.tl.switches, pkf.tl.smooth):
+        tool(yeast)
+    figure, axes = plt.subplots(1, 3, figsize=(9, 2.9), layout="constrained")
+    for ax, gene in zip(axes, ("pyp2", "gpd1", "rpl101"), strict=True):
+        pkf.pl.trajectory(yeast, gene, panels="smooth", time_scale="linear", ax=ax)
+        ax.set(xlabel="minutes", ylabel="log2 counts", title=gene)
+        ax.get_legend().remove()
+    save(figure, "switches")
+
+    pkf.tl.rhythms(liver := pkf.tl.filter(liver, "time", "condition", copy=True), 24, "WT")
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    clock = ["Arntl", "Cry1", "Dbp", "Nr1d1", "Per2"]
+    pkf.pl.rhythms(liver, clock, conditions="WT", ax=axes[0])
+    pkf.pl.rhythms(liver, clock, reference="WT", ax=axes[1])
+    save(figure, "rhythms")
+
+    pkf.tl.kinetics(plant := pkf.tl.filter(plant, "time", "condition", copy=True), "decay", "WT")
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3), layout="constrained")
+    for ax, gene in zip(axes, ("AT4G37260", "ATMG00060"), strict=False):
+        pkf.pl.kinetics(plant, gene, conditions=["WT", "vcs"], ax=ax)
+        ax.set(xlabel="minutes", ylabel="relative amount")
+        ax.get_legend().remove()
+    pkf.pl.kinetics(plant, reference="WT", conditions="vcs", ax=axes[2])
+    save(figure, "kinetics")
+
+
 def save(figure, name):
     figure.savefig(FIGURES / f"{name}.png", dpi=180)
     plt.close(figure)
@@ -147,4 +181,4 @@ def save(figure, name):
 
 
 if __name__ == "__main__":
-    main([table, figures])
+    main([table, figures, manual])

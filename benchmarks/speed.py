@@ -23,6 +23,7 @@ from scipy import special
 import browser
 import pkf
 from common import PAPER_GENES, main, rivals_in_r, show, spread, timings
+from kinetics import kinetics_speed
 from pkf._core.compiled import _jit
 from pkf._core.compiled._threads import run_blocks
 from pkf._core.filter import _update
@@ -164,6 +165,7 @@ def tool_calls(adata, compared):
     for name in (
         "responses",
         "switches",
+        "rhythms",
         "smooth",
         "rank_genes",
         "change_points",
@@ -172,7 +174,7 @@ def tool_calls(adata, compared):
         "cluster",
     ):
         calls[name] = afresh(adata, getattr(pkf.tl, name))
-    for name in ("responses", "switches", "compare"):
+    for name in ("responses", "switches", "rhythms", "compare"):
         reference = compared.obs["condition"].iloc[0]
         calls[f"{name}, with a reference"] = afresh(
             compared, getattr(pkf.tl, name), reference=reference
@@ -362,6 +364,7 @@ if __name__ == "__main__":
             waiting,
             report,
             tools,
+            kinetics_speed,
             rivals,
             scaling,
             filter_scaling,

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from pkf._filtering import FilterResult, filter_array
     from pkf._report import report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FilterResult",
     "baselines",

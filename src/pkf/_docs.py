@@ -31,7 +31,7 @@ _PARAMETERS = {
 }
 
 
-_REFERENCES = {
+REFERENCES = {
     "Agrahar2024": "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with "
     "Dynamic Process Uncertainty for Analyzing Time-course Data. arXiv:2402.04498.",
     "Anders2010": "Anders S, Huber W (2010). Genome Biology 11: R106.",
@@ -47,7 +47,7 @@ _REFERENCES = {
     "Zwietering1990": "Zwietering MH and others (1990). Appl Environ Microbiol 56: 1875.",
 }
 _TEXTS = {name: f"{name}\n    {text}" for name, text in _PARAMETERS.items()}
-_TEXTS |= {name: f"- {text}" for name, text in _REFERENCES.items()}
+_TEXTS |= {name: f"- {text}" for name, text in REFERENCES.items()}
 
 
 def documented(function: _Function) -> _Function:

@@ -84,3 +84,14 @@ def test_the_primate_cells_are_found_among_the_real_data():
     np.testing.assert_array_equal(adata.X.toarray(), expected.X.toarray())
     assert adata.obs["day"].tolist() == expected.obs["time"].tolist()
     assert adata.obs["line"].tolist() == expected.obs["line"].tolist()
+
+
+@pytest.mark.usefixtures("offline")
+def test_the_growth_curves_are_the_same_from_the_published_file(tmp_path):
+    expected, adata = real_table("bacterial_growth"), pkf.datasets.antibiotic()
+    np.testing.assert_array_equal(adata.X, expected.X)
+    head = "0\tR_R3_0\t0.008813525\t0\tR3\n0.5\tR_R3_0\t0.009813525\t0\tR3\n"
+    (tmp_path / "antibiotic.txt").write_text("time\tvariable\tvalue\tconc\trepl\n" + head)
+    cached = pkf.datasets.antibiotic(tmp_path)
+    np.testing.assert_array_equal(cached.X, adata.X[:2])
+    assert cached.obs.to_dict("list") == adata.obs[:2].to_dict("list")

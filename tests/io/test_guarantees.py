@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import pkf
 from pkf._messages import Option
 from pkf.io import read_table
 from support import command, succeeds, write
@@ -301,3 +302,10 @@ def test_a_file_that_is_no_table_is_named(content, words):
     with pytest.raises(ValueError, match=words) as caught:
         read_table(write(content))
     assert "sheet always" not in str(caught.value)
+
+
+def test_the_unit_of_the_times_reaches_the_result_until_they_change():
+    adata = read_table(write(wide("gene,0min,30min,1h,90min")))
+    assert pkf.tl.filter(adata, "time", copy=True).uns["pkf"]["time_unit"] == "min"
+    adata.obs["time"] /= 60
+    assert pkf.tl.filter(adata, "time", copy=True).uns["pkf"]["time_unit"] == ""

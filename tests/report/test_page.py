@@ -33,13 +33,13 @@ def test_it_runs_what_is_missing_and_leaves_the_object_alone(adata):
     assert report_findings().loc["clock_on against clock_off", "Genes that change"] == differing
     assert report_findings().loc["clock_on", "Switches"] == len(found)
     parts = [
+        "Onset",
+        "Timeline",
         "Sample quality",
         "None were recorded",
-        "Timeline",
-        "Onset",
         "n_iter",
-        "arXiv",
         "rate of 10%.",
+        "arXiv",
     ]
     assert sorted(parts, key=text.rindex) == parts
 

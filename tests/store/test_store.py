@@ -116,6 +116,27 @@ def test_a_file_of_format_2_opens_whole():
         assert set(getter(adata)["gene"]) == set(adata.var_names)
 
 
+def format_3_tables(adata):
+    tables = {"samples": pkf.get.samples(adata), "smoothed": pkf.get.smoothed(adata, times=[3, 9])}
+    for name in ("responses", "contrasts", "onsets", "switches", "rhythms", "kinetics"):
+        tables[name] = getattr(pkf.get, name)(adata)
+        tables[f"{name}_within"] = getattr(pkf.get, name)(
+            adata, reference={"condition": "clock_off"}
+        )
+    both = {"condition": "clock_off", "sex": "f"}
+    return tables | {"interaction": pkf.get.responses(adata, both, interaction=True)}
+
+
+def test_a_file_of_format_3_opens_whole():
+    """As above. It has two factors, groups normalised apart, and two groupings of batches."""
+    for name, table in format_3_tables(anndata.read_h5ad(STORED / "format_3.h5ad")).items():
+        expected = pd.read_parquet(STORED / "format_3" / f"{name}.parquet")
+        assert len(expected)
+        pd.testing.assert_frame_equal(
+            table[list(expected)].fillna(0), expected.fillna(0), check_dtype=False, rtol=1e-6
+        )
+
+
 def test_the_noise_is_estimated_once_until_the_measurements_change(monkeypatch):
     calls, estimate = [], _evidence.estimate_noise
     monkeypatch.setattr(

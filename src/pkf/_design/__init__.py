@@ -25,6 +25,7 @@ from pkf._design._groups import (
 from pkf._design._points import Design, Keys, build_design, courses_of
 from pkf._design._times import (
     CLOCK_HINT,
+    TIME_UNIT,
     UnreadableTimesError,
     is_daily_clock,
     parse_label,
@@ -37,6 +38,7 @@ __all__ = [
     "MAX_TIMES",
     "MOST_BULK_REPLICATES",
     "ONLY_CONDITION",
+    "TIME_UNIT",
     "Comparison",
     "Contrast",
     "Design",

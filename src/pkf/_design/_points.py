@@ -33,7 +33,7 @@ from pkf._design._nuisance import (
     read_covariates,
     read_weights,
 )
-from pkf._design._times import parse_times
+from pkf._design._times import noted_unit, parse_times
 from pkf._messages import Message, Option
 
 _MOST_WELLS = 1536
@@ -191,7 +191,7 @@ def build_design(adata: AnnData, keys: Keys) -> Design:
         points,
         point_source,
         np.array([[str(part[c]) for part in conditions.parts] for c in courses], dtype=object),
-        times.unit,
+        times.unit or noted_unit(adata.uns, times.values),
         strata._replace(covariates=columns),
         batch_names,
         column_names,

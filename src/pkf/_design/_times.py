@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -273,3 +273,13 @@ def is_daily_clock(labels: Iterable[Any], heading: str = "") -> bool:
     """Whether times are zeitgeber or circadian times, by their heading or their labels."""
     hours = {x[1] for label in labels if (x := re.match(r"(?i)[zc]t[ _.-]?(\d+)", str(label)))}
     return len(hours) > 2 or bool(re.search(r"(?i)(?<![a-z])(zt|ct.?time)(?![a-z])", heading))
+
+
+TIME_UNIT = "pkf_time_unit"
+
+
+def noted_unit(uns: Mapping[str, Any], times: np.ndarray) -> str:
+    """The unit that the reader found, unless the times have been changed since."""
+    noted = uns.get(TIME_UNIT, {})
+    is_same = np.isin(times[~np.isnan(times)], np.asarray(noted.get("times", []))).all()
+    return str(np.asarray(noted["unit"])) if noted and is_same else ""

@@ -205,12 +205,15 @@ def quality_warnings(names: pd.Index, noise: Floats) -> list[str]:
     """Name the samples that stand out."""
     if not names.size:
         return []
+    subject, them = "The samples {} stand out, with up to", "them"
+    if names.size == 1:
+        subject, them = "The sample {} stands out, with", "it"
     return [
         Message(
-            f"The samples {listing(names[np.argsort(-noise)])} stand out, with up to "
-            f"{noise.max():.0f} times the usual variance. Check them for a swap or poor quality",
+            f"{subject.format(listing(names[np.argsort(-noise)]))} {noise.max():.0f} times the "
+            f"usual variance. Check {them} for a swap or poor quality",
             Step(" with pkf.pl.samples", " in the figure of samples"),
-            ", and drop them or pass ",
+            f", and drop {them} or pass ",
             Option("quality_weights", True),
             ".",
         )

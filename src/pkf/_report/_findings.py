@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
 def findings(summary: Summary) -> list[Finding]:
     """The overview, if there are several factors, comes first."""
-    found = [_by_factor(summary), *_rhythms(summary), *_kinetics(summary), _responses(summary)]
+    found = [_by_factor(summary), *_kinetics(summary), _responses(summary), *_rhythms(summary)]
     return [each for each in found if each is not None]
 
 
@@ -87,6 +87,8 @@ def _responses(summary: Summary) -> Finding:
             {
                 "Genes tested": f"{summary.stored('responses', view)['pval'].count():,}",
                 "Genes that change": f"{len(called):,}",
+                "Constant gap": f"{summary.is_constant_gap(view).sum():,}"
+                * bool(view.comparison.tag),
                 "Up": f"{(called['change'] > 0).sum():,}",
                 "Down": f"{(called['change'] < 0).sum():,}",
                 _with_unit("Typical change", "log2" * result.is_log2): _median(
@@ -102,13 +104,14 @@ def _responses(summary: Summary) -> Finding:
             notes += _few_by_name(view, onsets, switches, f" {result.time_unit}".rstrip())
     notes.append(
         "A gene changes if it moves over time"
-        + ", or differs from its reference at any time" * (len(summary.comparisons) > 1)
+        + ", or differs from its reference at any time; with a constant gap, it is only higher or "
+        "lower throughout"
+        * (len(summary.comparisons) > 1)
         + ". Its onset is when that starts, and a switch is any change of regulation that can be "
         "placed in time. Typical values are medians."
     )
-    return Finding(
-        "Which genes change, how far and when", _table(views, rows), list(dict.fromkeys(notes))
-    )
+    table = _table(views, rows).drop(columns=["Constant gap"] * (len(summary.comparisons) == 1))
+    return Finding("Which genes change, how far and when", table, list(dict.fromkeys(notes)))
 
 
 def _rhythms(summary: Summary) -> list[Finding]:

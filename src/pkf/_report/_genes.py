@@ -1,4 +1,4 @@
-"""The genes' table and curves, packed to fit a given room. The most significant come first."""
+"""The genes' table and curves, packed to fit a given room. The clearest movers come first."""
 
 import base64
 import json
@@ -39,8 +39,10 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
         return np.hstack([fields[field] for fields in stored.values()])
 
     switches, extras = _switches(summary), list(measures(summary))
-    best = np.fmin.reduce(by_view("pval"), axis=1)
-    order = np.lexsort((-np.fmax.reduce(by_view("stat"), axis=1), best))
+    is_gap = np.column_stack([summary.is_constant_gap(view) for view in views])
+    order = _leading(
+        by_view("pval_adj"), by_view("stat"), is_gap, len(result.conditions), summary.fdr
+    )
     columns = dict.fromkeys([summary.gene_symbols, None])
     names = [
         [str(x) for x in select_genes(summary.adata, None, column).names[order]]
@@ -61,13 +63,12 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
     kept = np.flatnonzero(switches["gene"] < rows.size)
     kept = kept[np.argsort(switches["gene"][kept], kind="stable")]
     reason = by_view("reason")
+    shape = np.where(is_gap, len(SHAPES), by_view("shape"))
     room -= cost[: rows.size].sum()
     curves, drawn = _curves(result, rows, room / _BASE64, 9 * len(views))
     return {
         "names": [each[: rows.size] for each in names],
-        "shape": _packed(
-            np.where(reason == 0, by_view("shape"), len(SHAPES) + reason)[rows], "uint8"
-        ),
+        "shape": _packed(np.where(reason == 0, shape, len(SHAPES) + reason)[rows], "uint8"),
         "change": _packed(by_view("change")[rows], "float32"),
         "logFdr": _packed(np.log10(np.maximum(by_view("pval_adj")[rows], 1e-300)), "float32"),
         **{end: _packed(by_view(end)[drawn], "float32") for end in ("lower", "upper")},
@@ -83,6 +84,16 @@ def gene_data(summary: Summary, room: float) -> dict[str, Any]:
         },
         "curves": curves,
     }
+
+
+def _leading(fdr: Floats, stat: Floats, is_gap: np.ndarray, n_plain: int, level: float) -> Ints:
+    """Genes that move over time, then those whose course differs, and then the rest."""
+    moves = np.count_nonzero(fdr[:, :n_plain] <= level, axis=1) > 0
+    counted = ~is_gap & (~moves[:, None] | (np.arange(fdr.shape[1]) < n_plain))
+    best = np.fmin.reduce(np.where(counted, fdr, np.nan), axis=1)
+    strength = np.fmax.reduce(np.where(counted, stat, np.nan), axis=1)
+    best = np.where(best <= level, best, level + np.fmin.reduce(fdr, axis=1))
+    return np.lexsort((-strength, best, ~moves))
 
 
 def _switches(summary: Summary) -> dict[str, np.ndarray]:

@@ -40,6 +40,7 @@ def measures(summary: Summary) -> Iterator[Measure]:
                 return values, (get.verdicts(stored, summary.fdr) + 1) * compared
             # A phase means nothing without a rhythm.
             is_unsure = values[:, 2] - values[:, 0] > result.tool("rhythms").settings["period"] / 2
+            is_unsure |= (stored["kind"] > 0).to_numpy()
             values[is_unsure if compared else stored["pval_adj"] > summary.fdr] = np.nan
             return values, np.zeros(len(values), int)
 

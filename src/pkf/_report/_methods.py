@@ -1,21 +1,18 @@
 """What a reader needs to repeat and to cite an analysis."""
 
 import platform
+import re
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from pkf import __version__
+from pkf._docs import REFERENCES
 from pkf._messages import counted
 from pkf._report._summary import Summary
 from pkf._store import Result
 
-CITATION = (
-    "Agrahar C, Poole W, Bianco S, El-Samad H (2024). Pathspace Kalman Filters with Dynamic "
-    "Process "
-    "Uncertainty for Analyzing Time-course Data. arXiv:2402.04498."
-)
 _MODELS = {
     "constant_regulation": "the constant-regulation model",
     "birth_death": "the birth-death model",
@@ -98,6 +95,26 @@ def _reference(summary: Summary) -> str:
     return f"the matching condition with {_text(compared.reference)}"
 
 
+def _normalisation(result: Result) -> list[str]:
+    how = result.note("size_factors") or {}
+    factors = {
+        "all genes": "median-of-ratios size factors (Anders and Huber, 2010)",
+        "control genes": "size factors from control genes (Anders and Huber, 2010)",
+    }.get(how.get("method", ""), "size factors")
+    within = f" within each “{how['groupby']}”" if how.get("groupby") else ""
+    logged = " and transformed as log2(x + 1)" * result.is_log2
+    return [f"Counts were divided by {factors}{within}{logged}."] * bool(how or logged)
+
+
+def references(methods: str) -> list[str]:
+    """Those that the paragraph cites."""
+    return [
+        text
+        for name, text in REFERENCES.items()
+        if re.search(rf"{name[:-4]}[^.;]{{0,25}}\.?,? \(?{name[-4:]}", methods)
+    ]
+
+
 def _rhythms(summary: Summary) -> list[str]:
     if not summary.has("rhythms"):
         return []
@@ -144,7 +161,7 @@ def paragraph(summary: Summary) -> str:
         f"{counted(len(result.conditions), 'condition')} were analysed with pkf "
         f"{' and '.join(sorted(releases))}, an independent implementation of the "
         "Pathspace Kalman Filter (Agrahar et al., 2024).",
-        *["Counts were divided by size factors and transformed as log2(x + 1)."] * result.is_log2,
+        *_normalisation(result),
         *design_notes(result),
         "The filter ran for "
         f"{'up to ' * (params.get('tol') is not None)}{counted(params['n_iter'], 'iteration')} "
@@ -154,9 +171,9 @@ def paragraph(summary: Summary) -> str:
         "Bayes factor over "
         "sharp, smooth and rhythmic shapes that was referred to its null distribution, with "
         "variances "
-        "moderated by empirical Bayes.",
-        "P-values were adjusted within each condition by the method of Benjamini and Hochberg, "
-        f"and called at a false discovery rate of {summary.level}.",
+        "moderated by empirical Bayes (Smyth, 2004).",
+        "P-values were adjusted within each condition by the method of Benjamini and Hochberg "
+        f"(1995), and called at a false discovery rate of {summary.level}.",
         "Switches of regulation were inferred by summing over their number, times and sizes under "
         f"{between}, "
         f"and listed at a Bayesian false discovery rate of {summary.level}.",

@@ -96,6 +96,7 @@ def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any
                 "title": view.contrast.name,
                 "condition": condition,
                 "base": base,
+                "weights": list(view.contrast.weights.items()),
                 "against": against,
                 "counts": counts,
             }
@@ -110,7 +111,8 @@ def overview(summary: Summary, replicates: pd.DataFrame | None) -> dict[str, Any
         },
         "unit": "log2 count" if result.is_log2 else "value",
         "colors": pl.DIRECTION_COLORS,
-        "shapes": [*SHAPES, *(reason.replace("_", " ") for reason in REASONS)],
+        "shapes": [*SHAPES, "constant gap", *(x.replace("_", " ") for x in REASONS[1:])],
+        "shapeColors": [*pl.SHAPE_COLORS.values(), "#777777"],
         "fdr": float(summary.fdr),
         "conditions": conditions,
         "views": views,

@@ -142,8 +142,8 @@ def page(
             "findings": findings(summary),
             "options": _methods.options(summary),
             "versions": _methods.versions(result),
-            "citation": _methods.CITATION,
-            "methods": _methods.paragraph(summary),
+            "methods": (methods := _methods.paragraph(summary)),
+            "references": _methods.references(methods),
             "overview": _overview.overview(summary, samples),
             "style": (_ASSETS / "report.css").read_text("utf-8"),
             "scripts": [

@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from pkf import get
 from pkf._design import Comparison, Contrast, select_genes
+from pkf._evidence import gap_pvalues
 from pkf._messages import listing
 from pkf._store import Result
 
@@ -26,6 +27,8 @@ _NEEDS = {
 }
 _VERSUS = "_vs_reference"
 _MANY_CONDITIONS = 8
+# Chosen. A gap varies in time if that has a p-value under this.
+_VARIES = 0.01
 
 
 class View(NamedTuple):
@@ -120,6 +123,18 @@ class Summary:
         """What a tool stored of one view, for each gene. It is lighter than a getter's table."""
         rows = self.result.tool(tool, view.comparison).rows()
         return pd.DataFrame({name: array[:, view.column] for name, array in rows.items()})
+
+    def is_constant_gap(self, view: View) -> np.ndarray:
+        """The genes that differ from the reference by a gap that was not shown to vary in time."""
+        if (name := f"gaps {view.comparison.tag} {view.column}") not in self._tables:
+            stored = self.result.tool("responses", view.comparison)
+            found = (stored["pval_adj"][:, view.column] <= self.fdr) & bool(view.comparison.tag)
+            if found.any() and not stored.settings["allow_offset"]:
+                found &= gap_pvalues(self.result, view.contrast) > _VARIES
+            else:
+                found[:] = False
+            self._tables[name] = pd.DataFrame({"gap": found})
+        return self._tables[name]["gap"].to_numpy()
 
     def views_of(self, tool: str) -> list[View]:
         """Those that an optional tool has run for."""

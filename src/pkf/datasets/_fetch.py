@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def fetch(
-    address: str, sha256: str, in_data: str, cache_dir: str | os.PathLike[str] | None
+    address: str, sha256: str | None, in_data: str, cache_dir: str | os.PathLike[str] | None
 ) -> Path:
     """`in_data` is its place in `PKF_DATA`, which is tried first without a `cache_dir`."""
     import pooch

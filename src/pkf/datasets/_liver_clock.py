@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from pkf._design import TIME_UNIT
 from pkf._docs import documented
 from pkf.datasets._fetch import fetch
 
@@ -59,4 +60,5 @@ def liver_clock(cache_dir: str | os.PathLike[str] | None = None) -> AnnData:
     obs = obs[["time", "condition", "replicate"]].sort_values(["condition", "time", "replicate"])
     values = np.ascontiguousarray(counts[obs.index].to_numpy(np.float64).T)
     var = pd.DataFrame(index=counts.index.rename(None))
-    return AnnData(values, obs=obs, var=var, uns={"description": _CREDIT})
+    uns = {"description": _CREDIT, TIME_UNIT: {"unit": "h", "times": obs["time"].unique()}}
+    return AnnData(values, obs=obs, var=var, uns=uns)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from pkf._design import TIME_UNIT
 from pkf._messages import Message, Option, listing, logger, progress_bar
 from pkf.io._cures import Options, with_cures
 from pkf.io._find import find_reading
@@ -83,7 +84,8 @@ def read_table(
     Returns
     -------
     Samples by features. `obs` has `time` as numbers, `condition` and `replicate` where there are
-    any, and the sheet's other columns. `var` has the table's annotation columns.
+    any, and the sheet's other columns. `var` has the table's annotation columns. If
+    the times had a unit, `uns["pkf_time_unit"]` keeps it for plots and reports.
 
     Examples
     --------
@@ -110,6 +112,8 @@ def read_with(path: Any, samples: Any, options: Options, memo: dict[Any, Any]) -
         table.say()
         adata = reading.build()
         table.account()
+        if unit := memo.pop("unit", ""):
+            adata.uns[TIME_UNIT] = {"unit": unit, "times": adata.obs["time"].dropna().unique()}
         _remark_on_order(adata.obs, bool(options.get("time_map")))
         logger.info(f"Read {table.name}: {_summary(adata)}")
         return adata

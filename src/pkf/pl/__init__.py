@@ -8,6 +8,7 @@ from pkf.pl._iterations import convergence, weights
 from pkf.pl._kinetics import kinetics
 from pkf.pl._q_percentile import q_percentile
 from pkf.pl._regimes import regimes
+from pkf.pl._responses import SHAPE_COLORS as SHAPE_COLORS
 from pkf.pl._responses import responses
 from pkf.pl._rhythms import rhythms
 from pkf.pl._samples import samples

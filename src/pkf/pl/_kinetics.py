@@ -23,7 +23,7 @@ from pkf.pl import _style
 from pkf.pl._switches import DIRECTION_COLORS
 from pkf.pl._time import time_label
 
-_FEW_GENES, _MOST_DOTS = len(_style.PALETTE), 3000
+_FEW_GENES, _MOST_DOTS, _MOST_NOTES = len(_style.PALETTE), 3000, 4
 
 
 @documented
@@ -147,7 +147,10 @@ def _curves(
                 (_in_words(table.iloc[row * len(result.conditions) + place], column), color)
             )
         rises = result.tool("kinetics").settings["experiment"] != "decay"
-        for i, (text, color) in enumerate(notes if len(notes) <= 4 else []):
+        notes, (low, high) = notes * (len(notes) <= _MOST_NOTES), panel.get_ylim()
+        room = 0.09 * len(notes) * (high - low)
+        panel.set_ylim(low - room * rises, high + room * (not rises))
+        for i, (text, color) in enumerate(notes):
             height = 0.04 + 0.07 * (len(notes) - 1 - i) if rises else 0.94 - 0.07 * i
             panel.text(
                 1,
@@ -158,7 +161,7 @@ def _curves(
                 size=_style.SMALL_SIZE,
                 transform=panel.transAxes,
             )
-        title = _style.wrap(name, 36) + f": {label}" * (len(notes) <= 4)
+        title = _style.wrap(name, 36) + f": {label}" * bool(notes)
         _style.decorate(
             panel, time_label(result), "log2 count" if result.is_log2 else "value", title
         )
@@ -194,7 +197,11 @@ def _by_condition(result: Result, table: pd.DataFrame, ax: Axes) -> list[tuple[A
     labels = [_style.wrap(name, 24, 1) for name in names]
     ax.set_xticks(range(len(names)), labels, rotation=45, ha="right", **_style.AS_TEXT)
     per = f" (per {result.time_unit})" * bool(result.time_unit)
-    _style.decorate(ax, "", "rate over the reference's" if column == "ratio" else f"rate{per}")
+    _style.decorate(
+        ax,
+        _style.wrap(" | ".join(result.factors)),
+        "rate over the reference's" if column == "ratio" else f"rate{per}",
+    )
     return entries
 
 

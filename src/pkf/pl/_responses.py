@@ -16,7 +16,7 @@ from pkf._messages import check_count, check_fdr
 from pkf._store import Result
 from pkf.pl import _style
 
-_COLORS = dict(
+SHAPE_COLORS = dict(
     zip(SHAPES, ("#B2182B", "#2166AC", "#E69F00", "#56B4E9", "#009E73", "#7B3294"), strict=True)
 )
 
@@ -85,7 +85,7 @@ def responses(
         style: dict[str, Any] = {"s": size, "lw": 0, "alpha": 0.7, "rasterized": True}
         panel.scatter("change", "height", data=own[~own["called"]], color=_style.PALE, **style)
         panel.scatter(
-            called["change"], called["height"], c=list(called["shape"].map(_COLORS)), **style
+            called["change"], called["height"], c=list(called["shape"].map(SHAPE_COLORS)), **style
         )
         top = 1.05 * np.max(own["height"].to_numpy(), initial=2)
         panel.set_ylim(-0.02 * top, top)
@@ -97,7 +97,7 @@ def responses(
         )
     seen = set(table["shape"][table["called"]])
     entries: list[tuple[Artist, str]] = [
-        (Patch(color=_COLORS[name]), name) for name in SHAPES if name in seen
+        (Patch(color=SHAPE_COLORS[name]), name) for name in SHAPES if name in seen
     ]
     _style.legend(
         axes[0], [*entries, (Patch(color=_style.PALE), "not significant")], outside=ax is None

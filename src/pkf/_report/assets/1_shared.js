@@ -79,6 +79,12 @@ function addFigure(parent, caption, height, traces, layout, ...below) {
     await new Promise((resume) => setTimeout(resume));
     await Plotly.newPlot(plot, traces, { ...usual, ...layout }, { responsive: true, displayModeBar: false });
   });
+  return plot;
+}
+
+function clearFigures(parent) {
+  parent.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  parent.replaceChildren();
 }
 
 function band(x, lower, upper, color) {

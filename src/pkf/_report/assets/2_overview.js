@@ -84,7 +84,10 @@ function drawPercentiles() {
   addFigure(byId("percentiles"), [], 280, traces, layout, conditionKey());
 }
 
-drawSamples();
-drawTimeline("onsets", byId("onsets"));
-drawTimeline("switches", byId("timeline"));
-drawPercentiles();
+// These lie below the genes, so they are drawn after them.
+function drawOverview() {
+  drawTimeline("onsets", byId("onsets"));
+  drawTimeline("switches", byId("timeline"));
+  drawPercentiles();
+  drawSamples();
+}

@@ -2,6 +2,7 @@
 // One gene's figures. A row is a gene in a view: gene * views.length + view.
 
 const MISSING = 255;
+const [MOST_PANELS, PANELS_AT_FIRST] = [12, 6];
 const [names] = genes.names;
 const switchesOfRow = new Map();
 genes.switches.gene.forEach((gene, i) => {
@@ -10,8 +11,12 @@ genes.switches.gene.forEach((gene, i) => {
   switchesOfRow.get(row).push(i);
 });
 
+const geneOf = (row) => Math.floor(row / views.length);
+const firstSwitch = (row) => switchesOfRow.get(row)?.[0];
+const onsetOf = (row) => genes.switches.time[firstSwitch(row)] ?? NaN;
 const shapeOf = (row) => overview.shapes[genes.shape[row]] ?? "";
 const fdrOf = (row) => 10 ** genes.logFdr[row];
+const isGap = (row) => shapeOf(row) === "constant gap";
 const isCalled = (row) => genes.logFdr[row] <= Math.fround(Math.log10(overview.fdr));
 
 function switchText(i) {
@@ -120,9 +125,11 @@ function drawCondition(gene, place, curves, logQ) {
   addFigure(byId("gene"), [swatch(condition), condition.name], 330, traces, layout, ...verdicts);
 }
 
-function drawGene(gene) {
-  byId("gene").querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
-  byId("gene").replaceChildren();
+/** Of many conditions, those of the row's own view come first, and the rest wait for a click. */
+function drawGene(row) {
+  const gene = geneOf(row);
+  clearFigures(byId("gene"));
+  byId("more").hidden = true;
   byId("gene-name").textContent = [...new Set(genes.names.map((each) => each[gene]))].join(" · ");
   if (gene >= genes.curves.count) {
     byId("gene-note").textContent = "This file holds no curves for this gene. pkf plot can draw it from the h5ad.";
@@ -136,5 +143,16 @@ function drawGene(gene) {
     "Below is Q, with the replicates' variance dotted.",
   ].join(" ");
   const [curves, logQ] = [genes.curves.values, genes.curves.logQ].map((each) => curveOf(each, gene));
-  conditions.forEach((_, place) => drawCondition(gene, place, curves, logQ));
+  const draw = (place) => drawCondition(gene, place, curves, logQ);
+  if (conditions.length <= MOST_PANELS) return conditions.forEach((_, place) => draw(place));
+  const own = views[row % views.length].weights.map(([place]) => place);
+  const partners = views.flatMap(({ condition, base }) => (own.includes(condition) && base !== null ? [base] : []));
+  const byEvidence = [...conditions.keys()].sort((a, b) => (fdrOf(gene * views.length + a) || 1) - (fdrOf(gene * views.length + b) || 1));
+  const rest = [...new Set([...own, ...partners, ...byEvidence])];
+  rest.splice(0, PANELS_AT_FIRST).forEach(draw);
+  const onclick = () => {
+    byId("more").hidden = true;
+    rest.forEach(draw);
+  };
+  Object.assign(byId("more"), { hidden: false, textContent: `Draw the other ${rest.length} conditions`, onclick });
 }

@@ -63,7 +63,7 @@ def read_times(
         )
     plain |= zip(timed, _plain_labels(timed, source, request), strict=True)
     try:
-        times = parse_times([*plain.values()], "time").values
+        times, request.memo["unit"] = parse_times([*plain.values()], "time")
     except UnreadableTimesError as error:
         problem = error.problem.replace(" in 'time'", "").replace(" of 'time'", "")
         raise _needs_map(f"{source}: {problem}", timed, request) from None
