@@ -38,7 +38,7 @@ def test_every_tool_agrees_across_kernels_and_threads():
     tests = Path(__file__).parent
     path = os.pathsep.join([str(tests), str(tests.parent / "benchmarks")])
     others = {"OPENBLAS_CORETYPE": "Nehalem", "OMP_NUM_THREADS": "1"}
-    for name, variables in (("usual", {}), ("other", others)):
+    for name, variables in (("usual", {"OPENBLAS_NUM_THREADS": "2"}), ("other", others)):
         env = os.environ | variables | {"PYTHONPATH": path}
         subprocess.run([sys.executable, "-c", WORK, name], env=env, check=True)
     with np.load("usual.npz") as usual, np.load("other.npz") as other:

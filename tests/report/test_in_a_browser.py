@@ -240,6 +240,10 @@ def test_rhythms_and_half_lives_reach_the_table(browser, show):
     pkf.tl.rhythms(adata, 24, "clock_on")
     pkf.tl.kinetics(adata, "decay")
     show(adata)
+    Select(find(browser, "#view")).select_by_visible_text("clock_on")
+    drawn(browser)
+    find(browser, "#table tbody button").click()
+    drawn(browser)
     assert "rhythmic genes, by the time of their peak" in find(browser, "#pictures figcaption").text
     gene, *_, amplitude, peak, _, _, condition = rows(browser)[0]
     own = pkf.get.rhythms(adata, genes=gene).set_index("condition").loc[condition]

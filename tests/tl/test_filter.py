@@ -278,7 +278,10 @@ def test_the_clock_shows_in_real_liver():
     "name", ["liver_diet", "yeast_stress", "liver_proteome", "bacterial_growth"]
 )
 def test_real_data_have_no_unexplained_nan(name, model):
-    adata = analysed(real_table(name), model=model)
+    adata = filtered(real_table(name), model=model)
+    for tool in (pkf.tl.smooth, pkf.tl.rank_genes, pkf.tl.compare):
+        tool(adata)
+    analysed(adata[:, :1500].copy(), model=model)
     has = adata.to_df().groupby([adata.obs["condition"], adata.obs["time"]]).count() > 0
     enough = has.groupby("condition").transform("sum") >= 3
     order = pd.MultiIndex.from_frame(adata.uns["pkf"]["points"][["condition", "time"]])

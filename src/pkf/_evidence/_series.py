@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pkf._core.compiled import Bools, Floats, Ints
 from pkf._core.inference import Alignment, Estimates, Term, align, weighted_sum
@@ -14,7 +13,7 @@ from pkf._core.noise import Noise
 from pkf._design import Comparison, Contrast
 from pkf._evidence._fit import Done, Evidence
 from pkf._messages import Message, Option, listing, logger, progress_bar, warn
-from pkf._store import REASONS, Result
+from pkf._store import REASONS
 
 _MASKED, _UNEXPRESSED, _TOO_FEW, _CONSTANT, _UNMATCHED = map(
     REASONS.index, ("masked", "not_expressed", "too_few_points", "constant", "too_few_common_times")
@@ -207,17 +206,3 @@ def map_courses(
 
     for series, done in each_series(evidence, evidence.result.comparison(), doing, adjust=adjust):
         series.map(partial(block, series.contrast.condition, done))
-
-
-def gap_pvalues(result: Result, contrast: Contrast) -> Floats:
-    """A quick F test that each gene's series is constant. A shared baseline rules that out."""
-    series = contrast_series(Evidence(result, None, fewest=2), contrast, Noise.for_weights)
-    found = np.zeros(series.reasons.size)
-
-    def test(rows: Ints, data: Estimates) -> None:
-        squares, df = data.chi_squared()
-        found[rows] = special.fdtrc(df, data.level_df, squares / df)
-
-    if not series.pinned.any():
-        series.map(test)
-    return found

@@ -10,7 +10,6 @@ from anndata import AnnData
 
 from pkf import get
 from pkf._design import Comparison, Contrast, select_genes
-from pkf._evidence import gap_pvalues
 from pkf._messages import listing
 from pkf._store import Result
 
@@ -126,15 +125,10 @@ class Summary:
 
     def is_constant_gap(self, view: View) -> np.ndarray:
         """The genes that differ from the reference by a gap that was not shown to vary in time."""
-        if (name := f"gaps {view.comparison.tag} {view.column}") not in self._tables:
-            stored = self.result.tool("responses", view.comparison)
-            found = (stored["pval_adj"][:, view.column] <= self.fdr) & bool(view.comparison.tag)
-            if found.any() and not stored.settings["allow_offset"]:
-                found &= gap_pvalues(self.result, view.contrast) > _VARIES
-            else:
-                found[:] = False
-            self._tables[name] = pd.DataFrame({"gap": found})
-        return self._tables[name]["gap"].to_numpy()
+        stored = self.result.tool("responses", view.comparison)
+        if (varies := stored.get("gap_pval")) is None:
+            return np.zeros(self.adata.n_vars, bool)
+        return (stored["pval_adj"][:, view.column] <= self.fdr) & (varies[:, view.column] > _VARIES)
 
     def views_of(self, tool: str) -> list[View]:
         """Those that an optional tool has run for."""

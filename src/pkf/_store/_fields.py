@@ -47,7 +47,14 @@ FIELDS = {
             *("half_time_lower", "half_time_upper", "period", "phase", "amplitude"),
             *("since", "bound", "outlier", *_TEST),
         ),
-        ("contrast", "contrast_se", "contrast_pval", "contrast_pval_adj", "contrast_bound"),
+        (
+            "contrast",
+            "contrast_se",
+            "contrast_pval",
+            "contrast_pval_adj",
+            "contrast_bound",
+            "gap_pval",
+        ),
     ),
     "switches": Fields(
         "switch_",

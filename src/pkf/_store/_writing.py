@@ -70,9 +70,9 @@ def write_filter(
     make_writable(adata, "uns", "var", "varm", "layers")
     owned = set(slots(key))
     for attribute in ("layers", "varm", "var"):
-        for name in list(getattr(adata, attribute)):
+        for name in list(container := getattr(adata, attribute)):
             if isinstance(name, str) and (attribute, split_tag(name)[0]) in owned:
-                del getattr(adata, attribute)[name]
+                del container[name]
     entry = {
         "format": FORMAT,
         "params": params,
@@ -121,8 +121,9 @@ def write_tool(
     settings = settings | {"origin": stamp, "version": __version__} | _warnings()
     adata = detach(adata) if copy else adata
     make_writable(adata, "uns", "var", "varm")
-    for name in array_names(key, tool, comparison).values():
-        adata.varm.pop(name, None)
+    varm = adata.varm
+    for name in set(array_names(key, tool, comparison).values()).intersection(varm):
+        del varm[name]
     _write_fields(adata, key, tool, fields, comparison)
     # A new dictionary, because AnnData objects can share the old one.
     adata.uns[key] = {**adata.uns[key], "format": FORMAT, versus(tool, comparison): settings}
@@ -172,9 +173,10 @@ def _write_fields(
     fields: Mapping[str, Any],
     comparison: Comparison | None = None,
 ) -> None:
-    names = array_names(key, tool, comparison)
+    # anndata checks every array in varm each time that it is asked for.
+    names, varm = array_names(key, tool, comparison), adata.varm
     for field, values in fields.items():
         if field in FIELDS[tool].in_var:
             adata.var[f"{key}_{field}"] = values
         else:
-            adata.varm[names[field]] = values
+            varm[names[field]] = values

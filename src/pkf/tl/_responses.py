@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from scipy import special
 
 from pkf import _store
 from pkf._core.compiled import Bools, Floats, Ints
-from pkf._core.inference import adjust_pvalues
+from pkf._core.inference import Estimates, adjust_pvalues
 from pkf._core.noise import Noise
 from pkf._core.responses import (
     MOST_TIMES,
@@ -90,7 +91,7 @@ def responses(
         The arguments, and the condition and time of each of those changes.
 
     With a `reference`, each name ends in `_vs_` and a tag, so that comparisons are kept side by
-    side.
+    side. `_gap_pval` then tests whether the gap varies in time, for the report.
 
     See Also
     --------
@@ -178,6 +179,8 @@ def _respond(
         change[rows], se[rows] = contrasts(data, first[rows, None] if offset else None)
         found["since"][rows] = times[first[rows]] if offset else np.nan
         blocks.append((rows, data))
+    if series.courses.terms[1:]:
+        found["gap_pval"] = _gap_pvalues([] if offset or series.pinned.any() else blocks, n_genes)
     check.add(series.contrast, blocks, offset)
     start = series.times[0] if blocks else 0.0
     for rows, columns in describe_responses(
@@ -200,6 +203,15 @@ def _respond(
     found["pval_adj"] = adjust_pvalues(found["pval"])
     found |= {"contrast": change, "contrast_se": se, "contrast_bound": bound}
     return found | {"contrast_pval": pval, "contrast_pval_adj": adjusted}, times
+
+
+def _gap_pvalues(blocks: list[tuple[Ints, Estimates]], n_genes: int) -> Floats:
+    """A quick F test that the gap to the reference is the same at all times."""
+    found = np.full(n_genes, np.nan)
+    for rows, data in blocks:
+        squares, df = data.chi_squared()
+        found[rows] = special.fdtrc(df, data.level_df, squares / np.maximum(df, 1))
+    return found
 
 
 def _reach(series: ContrastSeries) -> Floats:

@@ -54,6 +54,7 @@ def by_columns(table: Table, request: Request) -> Reading:
     choice = choose_block(blocks, lambda block: _clues(block, request)[1])
 
     def named() -> AnnData:
+        """Read the design from the headings, and say which columns were set aside."""
         if not choice.is_clear:
             choice.confirm(table, [])
         if request.pattern is None and request.header_row is None and request.orientation is None:
