@@ -146,7 +146,7 @@ def write_atlas(path, commonest):
 def cells_to_report():
     """scanpy runs only on the smaller atlas, since the larger needs over 23 GB of memory."""
     from_cells(1400, with_rivals=True)
-    from_cells(8400, with_rivals=False)
+    from_cells(7700, with_rivals=False)
 
 
 def from_cells(commonest, with_rivals):

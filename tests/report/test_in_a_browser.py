@@ -242,7 +242,7 @@ def test_rhythms_and_half_lives_reach_the_table(browser, show):
     show(adata)
     Select(find(browser, "#view")).select_by_visible_text("clock_on")
     drawn(browser)
-    find(browser, "#table tbody button").click()
+    find(browser, "#search").send_keys(pkf.get.rhythms(adata, "clock_on")["gene"][0] + Keys.ENTER)
     drawn(browser)
     assert "rhythmic genes, by the time of their peak" in find(browser, "#pictures figcaption").text
     gene, *_, amplitude, peak, _, _, condition = rows(browser)[0]
