@@ -229,8 +229,7 @@ TIMES, ARMS = "0,0,4,4,8,8", "a,b,a,b,a,b"
 DESIGN_ROWS = {
     "above": f"Time,{TIMES}\nArm,{ARMS}\ngene,S1,S2,S3,S4,S5,S6",
     "below, with no names": f"gene,S1,S2,S3,S4,S5,S6\n,{ARMS}\n,{TIMES}",
-    "below, with subjects": f"gene,S1,S2,S3,S4,S5,S6\n"
-    f"Subject,1,2,1,2,1,2\nTime,{TIMES}\nArm,{ARMS}",
+    "below, with subjects": f"gene,S1,S2,S3,S4,S5,S6\nKäfig,1,2,1,2,1,2\nTime,{TIMES}\nArm,{ARMS}",
     "beside annotations": f",NAME,L1,L2,L3,L4,L5,L6\n,ID,71,72,73,74,75,76\n"
     f",Time,{TIMES}\n,Arm,{ARMS}\ncompound,mass,t,u,v,w,x,y",
 }

@@ -48,7 +48,7 @@ def say_findings(summary: Summary) -> None:
     """Print the tables of findings, and the first genes."""
     found = findings(summary)
     for place, (title, table, notes) in enumerate(found):
-        say(f"{title}, at a false discovery rate of {summary.level}:")
+        say(title + f", at a false discovery rate of {summary.level}" * (title != "How fast") + ":")
         if (
             place
             and len(table) > _MOST_ROWS_AFTER_OVERVIEW

@@ -206,11 +206,18 @@ def _respond(
 
 
 def _gap_pvalues(blocks: list[tuple[Ints, Estimates]], n_genes: int) -> Floats:
-    """A quick F test that the gap to the reference is the same at all times."""
+    """A quick F test that the gap to the reference is the same at all times.
+
+    Noisy data can pass it with a gap that opens later, so one that starts under half its mean has
+    no p-value.
+    """
     found = np.full(n_genes, np.nan)
     for rows, data in blocks:
         squares, df = data.chi_squared()
-        found[rows] = special.fdtrc(df, data.level_df, squares / np.maximum(df, 1))
+        pval = special.fdtrc(df, data.level_df, squares / np.maximum(df, 1))
+        first = data.mean[np.arange(rows.size), data.present.argmax(axis=1)]
+        mean = data.mean.sum(axis=1) / (df + 1)
+        found[rows] = np.where(first * mean > mean**2 / 2, pval, np.nan)
     return found
 
 

@@ -73,12 +73,14 @@ def design_rows(table: Table, request: Request) -> DesignRows:
     lead = next((i for i, x in enumerate(table.header) if x), 0)
     lead *= any(not any(x[:lead]) and has_role(x[lead], y) for x in head for y in _ROLES)
     rows, count, time = [[table.header[lead], *table.header[1:]]], 0, None
-    for row in head:
+    timed = next((i for i, row in enumerate(head) if row[lead].casefold() == "time"), 0)
+    for place, row in enumerate(head):
         name, given = row[lead], [x for x in row[lead + 1 :][:200] if x.casefold() not in MISSING]
         recurs, has_numbers = 2 * len(set(given)) <= len(given), any(map(is_number, given))
         roles = _ROLES + _FACTORS * recurs
         # Genes can be called T or Ct.
         is_named = len(name) > 2 and any(has_role(name, role) for role in roles)
+        is_named |= recurs and has_numbers and place < timed
         is_nameless = not name and recurs and len(set(given)) > 1
         if not (is_named or is_nameless) and (
             not given or (has_numbers and (any(row[:lead]) or not lead))
