@@ -28,9 +28,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_finish():
-    """The libraries' objects live on, so collecting garbage need not go through them each time."""
-    gc.collect()
-    gc.freeze()
+    """The libraries' many objects live on, so look for garbage less often."""
     gc.set_threshold(50_000, 20, 20)
 
 

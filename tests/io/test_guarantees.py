@@ -308,3 +308,9 @@ def test_the_unit_of_the_times_reaches_the_result_until_they_change():
     assert pkf.tl.filter(adata, "time", copy=True).uns["pkf"]["time_unit"] == "min"
     adata.obs["time"] /= 60
     assert pkf.tl.filter(adata, "time", copy=True).uns["pkf"]["time_unit"] == ""
+
+
+def test_a_pattern_that_leads_to_another_refusal_is_not_offered():
+    path = write(wide("gene,E10.5_wt1,E10.5_wt2,E14.5_wt1,E14.5_wt2,E18.5_wt1,E18.5_wt2,7"))
+    with pytest.raises(ValueError, match=r"name a condition\. A sample sheet always works"):
+        read_table(path)

@@ -84,9 +84,10 @@ def _without(message: str, failed: list[Option]) -> Message:
     """The message without the sentences that name these options."""
     sentences: list[list[Any]] = [[]]
     for part in getattr(message, "parts", [message]):
-        first, *others = re.split(r"(?<=\.)(?= [A-Z])", part) if isinstance(part, str) else [part]
-        sentences[-1].append(first)
-        sentences += [[each] for each in others]
+        for piece in re.split(r"(?<=\.)(?= [A-Z])", part) if isinstance(part, str) else [part]:
+            so_far = "".join(map(str, sentences[-1]))
+            sentences += [[]] * bool(so_far.endswith(".") and re.match(" [A-Z]", str(piece)))
+            sentences[-1].append(piece)
     kept = [x for i, x in enumerate(sentences) if not i or not any(part in failed for part in x)]
     return Message(*(part for sentence in kept for part in sentence))
 
